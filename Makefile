@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test update lab lint
+
+reproduce: .venv/installed
+	$(BIN)/fraclib reproduce
+
+test: .venv/installed-test
+	$(BIN)/pytest --nbval --nbval-current-env -n 2
+
+# `make update ONLY=khan` rewrites one notebook's outputs and baseline.
+update: .venv/installed
+	$(BIN)/python -m fraclib.runner.update $(ONLY)
+
+lab: .venv/installed
+	$(BIN)/jupyter lab notebooks
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: run make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet -r requirements.txt -e '.[$*]'
+	touch $@
