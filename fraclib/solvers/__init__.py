@@ -1,0 +1,7 @@
+"""Solvers for Caputo equations. They see arrays and a function, and nothing else."""
+
+from fraclib.solvers.derivative import caputo_derivative
+from fraclib.solvers.solution import Solution, SolverError
+from fraclib.solvers.solve import solve_fde
+
+__all__ = ["Solution", "SolverError", "caputo_derivative", "solve_fde"]

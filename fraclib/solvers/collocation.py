@@ -1,0 +1,209 @@
+"""The default method: adaptive collocation on the integral form y = y0 + I^α f.
+
+Each step solves for y at its Radau IIA nodes (`newton`), given the past's share (`memory`).
+This module chooses the steps. docs/solver.md gives the method in full.
+"""
+
+import bisect
+import math
+from typing import NoReturn
+
+import numpy as np
+
+from fraclib.solvers.memory import SMALLEST_STEP, Memory, Step
+from fraclib.solvers.newton import Newton
+from fraclib.solvers.pieces import Piece, Pieces
+from fraclib.solvers.problem import EPS, Array, Problem
+from fraclib.solvers.solution import Solution, SolverError
+from fraclib.solvers.tolerance import Tolerance
+
+MOST_STEPS = 100_000
+_TARGET = 0.25  # The error that a step aims at, as a fraction of the tolerance.
+_PATIENCE = 200  # Attempts between two checks that time advances.
+
+
+class Collocation:
+    """One solve. The span is crossed in stretches, from each breakpoint to the next."""
+
+    def __init__(
+        self, problem: Problem, rtol: float, atol: Array, t_eval: Array | None, dense: bool
+    ) -> None:
+        self.problem, self.t_eval, self.dense = problem, t_eval, dense
+        self.span = problem.end - problem.start
+        self.outputs: list[float] = [] if t_eval is None else np.sort(t_eval).tolist()
+        self.tolerance = Tolerance(rtol, atol, problem.y0, problem.alpha)
+        self.newton = Newton(problem, self.tolerance)
+        self.rule = self.newton.rule
+        self.memory = Memory(self.rule, problem.y0, problem.alpha, self.span, rtol)
+        self.alpha = problem.alpha[:, None]
+        self.lowest, self.highest = float(problem.alpha.min()), float(problem.alpha.max())
+        self.blind_spot = self.rule.nodes[0] ** self.alpha
+
+        self.pieces: list[Piece] = []
+        self.t, self.y = problem.start, problem.y0[:, None]
+        self.steps = self.attempts = 0
+        self.checkpoint = problem.start
+
+    def solve(self, breakpoints: list[float]) -> Solution:
+        ends = [self.problem.end, *sorted(breakpoints, reverse=True)]
+        stalls = 0
+        while ends:
+            origin = self.t
+            if self._cross(ends[-1]):
+                ends.pop()
+                continue
+            # Steps have shrunk to the spacing of the numbers: a jump in f, or a blow-up.
+            stalls = stalls + 1 if self.t - origin <= 1e-12 * abs(self.t) else 0
+            if stalls > 3:
+                self._fail_stalled()
+            jump = self._find_jump()
+            if self.t < jump < ends[-1]:
+                ends.append(jump)
+        return self._solution()
+
+    def _cross(self, end: float) -> bool:
+        """Step from the present to `end`, on a clock that starts now. False if steps stall."""
+        origin, elapsed, length = self.t, 0.0, end - self.t
+        inside = math.nextafter(origin, end), math.nextafter(end, origin)
+        earliest = self._earliest_output(origin, end)
+        size = self._first_step(inside[0], earliest, length)
+        slope, ideal_before = None, None
+        while True:
+            step = self.memory.step_below(max(size, SMALLEST_STEP * self.span))
+            is_last = max(size, 1.1 * step.size) >= length - elapsed
+            if is_last:
+                step = Step(length - elapsed)
+            t = origin + (elapsed + step.size * self.rule.nodes)
+            if is_last or t[0] == origin:  # Keep to this stretch's side of a jump.
+                t = t.clip(*inside)
+
+            values, f, error = self._attempt(t, step, slope)
+            error *= self._relevance((elapsed + step.size) / earliest)
+            ideal = self._ideal_step(step.size, error, elapsed)
+            if error > 1:
+                size = min(ideal, 0.7 * step.size)
+                if size < max(16 * EPS * elapsed, SMALLEST_STEP * self.span):
+                    return False
+                continue
+
+            self._accept(Piece(origin, elapsed, step.size, values), end if is_last else t[-1])
+            if self.t < self.problem.end or not is_last:
+                self.memory.remember(step, f)
+            if is_last:
+                return True
+            # The ideal step follows its own trend, but grows no faster than the time does.
+            trend = ideal / ideal_before if ideal_before else 3.0
+            most = 1 + step.size / elapsed if elapsed else 3.0
+            size = max(ideal * min(max(trend, 0.5), most, 4.0), 16 * EPS * elapsed)
+            slope, ideal_before, elapsed = f[:, -1], ideal, elapsed + step.size
+
+    def _attempt(self, t: Array, step: Step, slope: Array | None) -> tuple[Array, Array, float]:
+        """Try a step. Return y at its start and nodes, f at its nodes, and error/tolerance."""
+        self._check_progress()
+        past, h_alpha = self.memory.recall(step), step.size**self.alpha
+        y = self.newton.solve(t, past, h_alpha, self.y.repeat(self.rule.s, axis=1))
+        if y is None:
+            return past, past, math.inf
+        f = self.newton.slopes(y, past, h_alpha)
+        values = np.concatenate([self.y, y], axis=1)
+        error = np.abs(values @ self.rule.last_coefficients)
+        if slope is None:  # The coefficients of t^α fall slowly, so the last ones understate.
+            error *= self.rule.s
+        else:  # A jump in f before the first node shows only against the last step's f.
+            jump = np.abs(f @ self.rule.at_zero - slope)[:, None]
+            error += jump * (h_alpha * self.blind_spot)
+        worst = float((error / self.tolerance.scale(y[:, -1:])).max())
+        return values, f, worst if math.isfinite(worst) else math.inf
+
+    def _accept(self, piece: Piece, t: float) -> None:
+        if self.dense or self._holds_output(piece):
+            self.pieces.append(piece)
+        self.t, self.y = float(t), piece.values[:, -1:]
+        self.tolerance.advance(self.y)
+        self.steps += 1
+
+    def _holds_output(self, piece: Piece) -> bool:
+        first = bisect.bisect_left(self.outputs, self.t - 4 * math.ulp(self.t))
+        end = piece.origin + piece.elapsed + piece.size
+        return first < len(self.outputs) and self.outputs[first] <= end + 4 * math.ulp(end)
+
+    def _earliest_output(self, origin: float, end: float) -> float:
+        """Return how soon after `origin` the solution can be asked for."""
+        index = bisect.bisect_right(self.outputs, origin)
+        first = min(self.outputs[index], end) if index < len(self.outputs) else end
+        earliest = first - origin
+        if self.dense:
+            earliest = min(earliest, max(math.ulp(origin), 1e-100 * self.span))
+        return max(earliest, 1e-250 * self.span)
+
+    def _relevance(self, x: float) -> float:
+        """Return how much of an error made at x times the earliest output's time is left by then.
+
+        The end of a step is far more accurate than its inside, and memory fades besides.
+        """
+        if x >= 1:
+            return 1.0
+        return max(x, self.tolerance.rtol ** (1 / 3) * x ** (1 - self.highest))
+
+    def _first_step(self, t: float, earliest: float, length: float) -> float:
+        """Return the longest step on which a polynomial follows the start, y0 + f0 t^α."""
+        misfit = np.abs(self.rule.points**self.alpha @ self.rule.last_coefficients).max(axis=1)
+        speed = np.abs(self.problem.rhs_at(t, self.y[:, 0])) / self.tolerance.scale(self.y)[:, 0]
+        power = self.problem.alpha
+        room = np.log(_TARGET / (self.rule.s * misfit * speed + 1e-300))
+        # The error's relevance is the larger of two powers of the step.
+        margin, far = math.log(self.tolerance.rtol) / 3, math.log(earliest)
+        discounted = np.minimum(
+            (room + far) / (1 + power),
+            (room - margin + (1 - self.highest) * far) / (1 - self.highest + power),
+        )
+        log_size = float(np.maximum(room / power, discounted).min())
+        return math.exp(min(math.log(length / 100), log_size))
+
+    def _ideal_step(self, size: float, error: float, elapsed: float) -> float:
+        """Return the step that would have met the target."""
+        if error == math.inf:
+            return size * (0.35 if elapsed else 0.1)
+        order = 0.7 * self.rule.s if elapsed or error <= 1 else self.lowest + 0.3
+        return size * min(max(_TARGET / (error + 1e-300), 1e-30) ** (1 / order), 4.0)
+
+    def _find_jump(self) -> float:
+        """Return the last time before f jumps, among the next few floating-point numbers."""
+        t = self.t + math.ulp(self.t) * np.arange(1024)
+        f = self.problem.rhs(t, self.y.repeat(len(t), axis=1))
+        return float(t[np.abs(np.diff(f)).max(axis=0).argmax()])
+
+    def _check_progress(self) -> None:
+        self.attempts += 1
+        if self.attempts % _PATIENCE:
+            return
+        if self.t - self.checkpoint < 0.02 * (self.t - self.problem.start):
+            self.tolerance.leave_troughs()
+        self.checkpoint = self.t
+        if self.attempts >= MOST_STEPS:
+            self._fail(
+                f"it reached the limit of {MOST_STEPS:,} steps. Shorten the span, loosen rtol, "
+                "or give the times at which f jumps as breakpoints."
+            )
+
+    def _fail_stalled(self) -> NoReturn:
+        ahead = self.t + 1024 * math.ulp(self.t)
+        if not np.isfinite(self.problem.rhs_at(ahead, self.y[:, 0])).all():
+            self._fail("f is NaN or infinite there. Look for a division by 0 or a negative root.")
+        self._fail(
+            f"the step size fell to round-off with max|y| = {np.abs(self.y).max():.3g}. The "
+            "solution blows up or leaves the domain of f: end earlier, or check the equations."
+        )
+
+    def _fail(self, reason: str) -> NoReturn:
+        raise SolverError(reason, self._solution())
+
+    def _solution(self) -> Solution:
+        start = self.problem.start
+        pieces = Pieces(self.rule, self.problem.y0, self.pieces)
+        if self.t_eval is None:
+            ends = pieces.ends()[:-1]
+            t = np.unique([start, *ends[ends < self.t], self.t])
+        else:
+            t = self.t_eval[self.t_eval <= self.t]
+        return Solution(t, pieces(t), self.steps, (start, self.t), pieces if self.dense else None)

@@ -1,0 +1,53 @@
+"""The history sum that all fixed-step schemes share, in O(N log² N) operations.
+
+The triangle of products is tiled with squares of doubling size, each summed by FFT as soon as
+its values are known (Hairer, Lubich and Schlichte, SIAM J. Sci. Stat. Comput. 6, 1985).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from fraclib.solvers.problem import Array
+
+_BLOCK = 64  # Sums within a block are direct.
+
+
+class History:
+    """Σ_{j<n} w[n - j] x[j], for values x that arrive one at a time.
+
+    `weights(lags, alpha)` returns w, one row a lag and one column an order.
+    """
+
+    def __init__(self, weights: Callable[[Array, Array], Array], alpha: Array, steps: int) -> None:
+        orders, which = np.unique(alpha, return_inverse=True)
+        self._columns = which if len(orders) > 1 else slice(None)
+        self._weights = np.zeros((max(steps, _BLOCK) + 1, len(orders)))
+        self._weights[1:] = weights(np.arange(1.0, len(self._weights))[:, None], orders)
+        self._recent = self._weights[_BLOCK:0:-1, self._columns].copy()
+        # Row j holds x[j] once that has arrived, and until then the far past's share of sum j.
+        self._rows = np.zeros((steps + 1, len(alpha)))
+        self._count = 0
+
+    def push(self, x: Array) -> Array:
+        """Take the next value x[n - 1], and return the sum for n."""
+        rows = self._rows
+        rows[self._count] = x
+        self._count = n = self._count + 1
+        near = n % _BLOCK
+        if near:
+            return rows[n] + np.einsum("ij,ij->j", self._recent[-near:], rows[n - near : n])
+        size = n & -n
+        ahead = min(size, len(rows) - n)
+        length = fft.next_fast_len(size + ahead, real=True)
+        spectrum = fft.rfft(rows[n - size : n], length, axis=0)
+        spectrum *= fft.rfft(self._weights[: size + ahead], length, axis=0)[:, self._columns]
+        rows[n : n + ahead] += fft.irfft(spectrum, length, axis=0)[size : size + ahead]
+        return rows[n].copy()
+
+
+def power_difference(k: Array, power: Array) -> Array:
+    """Return (k + 1)^power - k^power without cancellation, and 1 at k = 0."""
+    positive = np.where(k > 0, k, 1.0)
+    return np.where(k > 0, positive**power * np.expm1(power * np.log1p(1 / positive)), 1.0)

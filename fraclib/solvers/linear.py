@@ -1,0 +1,102 @@
+"""The linear system of one Newton iteration on a step: (I - h^α A ⊗ J) x = r."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from fraclib.solvers.problem import Array
+from fraclib.solvers.quadrature import Radau
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+
+class Whole:
+    """One LU of all n·s unknowns, with each node's own Jacobian. Fastest for a few equations."""
+
+    def __init__(self, rule: Radau, alpha: Array) -> None:
+        self._integral = rule.fractional_integral(alpha)[:, :, None, :]
+        self._size = len(alpha) * rule.s
+
+    def factor(self, jacobian: Array, h_alpha: Array, scale: Array) -> Solve:
+        # In units of each component's tolerance, pivoting cannot leak the round-off of a
+        # large component into a tiny one.
+        scaled = jacobian * (scale.T * (-h_alpha / scale))[:, :, None]
+        matrix = (scaled[:, None] * self._integral).reshape(self._size, self._size)
+        matrix.ravel()[:: self._size + 1] += 1.0
+        lu, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+
+        def solve(r: Array) -> Array:
+            x = lapack.dgetrs(lu, pivots, (r / scale).ravel(), 1, True)[0]
+            return x.reshape(r.shape) * scale
+
+        return solve
+
+
+class Split:
+    """Diagonalise A, which leaves s/2 complex systems of n unknowns. For many equations.
+
+    One order is diagonalised exactly. The others borrow its eigenvectors, by
+    A_α ≈ A_β^(α/β), which slows Newton's convergence and leaves its limit unchanged.
+    """
+
+    def __init__(self, rule: Radau, alpha: Array) -> None:
+        base = (alpha.mean() + alpha.max()) / 2
+        values, vectors = np.linalg.eig(rule.fractional_integral(np.array([base]))[0])
+        upper = values.imag > 0
+        self._values = values[upper] ** (alpha[:, None] / base)
+        # Real matrices that act on complex numbers stored as pairs.
+        self._forward = np.linalg.inv(vectors)[upper].T.copy().view(float)
+        self._backward = 2 * vectors[:, upper].conj().copy().view(float).T
+
+    def factor(self, jacobian: Any, h_alpha: Array, scale: Array) -> Solve:
+        shifts = h_alpha * self._values
+        solve_each = (_factor_sparse if sparse.issparse(jacobian) else _factor_blocks)(
+            jacobian, shifts
+        )
+
+        def solve(r: Array) -> Array:
+            return solve_each((r @ self._forward).view(complex)).view(float) @ self._backward
+
+        return solve
+
+
+def factor_shifted(jacobian: Any, shift: Array) -> Solve:
+    """Factor I - diag(shift) J, sparse or dense. A singular matrix gives non-finite solutions."""
+    if not sparse.issparse(jacobian):
+        lu, pivots, _ = lapack.dgetrf(np.eye(len(shift)) - shift[:, None] * jacobian)
+        return lambda r: lapack.dgetrs(lu, pivots, r)[0]
+    matrix = sparse.eye_array(len(shift)) - sparse.diags_array(shift) @ jacobian
+    try:
+        # Diffusion's pattern is symmetric, and diagonal pivots keep its fill-in low.
+        return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
+    except RuntimeError:
+        return lambda r: np.full_like(r, np.nan)
+
+
+def _factor_sparse(jacobian: Any, shifts: Array) -> Solve:
+    solvers = [factor_shifted(jacobian, shift) for shift in shifts.T]
+    return lambda r: np.column_stack([solve(b) for solve, b in zip(solvers, r.T, strict=True)])
+
+
+def _factor_blocks(jacobian: Array, shifts: Array) -> Solve:
+    """Invert I - diag(shift) J for every block and shift at once, by Gauss-Jordan steps.
+
+    There is no pivoting. A poor pivot makes Newton fail, and a shorter step brings the matrix
+    closer to the identity.
+    """
+    m, _, blocks = jacobian.shape
+    inverse = -shifts.reshape(m, 1, blocks, -1) * jacobian[..., None]
+    inverse[range(m), range(m)] += 1.0
+    for k in range(m):
+        pivot = 1 / inverse[k, k]
+        inverse[k, k] = 1.0
+        row = inverse[k] * pivot
+        column = inverse[:, k].copy()
+        inverse[:, k] = 0.0
+        inverse -= column[:, None] * row
+        inverse[k] = row
+    return lambda r: (inverse * r.reshape(m, blocks, -1)).sum(axis=1).reshape(r.shape)

@@ -1,0 +1,126 @@
+"""The initial value problem in the one form that every method takes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+EPS = float(np.finfo(float).eps)
+_MOST_DENSE = 24
+
+
+@dataclass(frozen=True)
+class Problem:
+    """D^alpha y = f(t, y) from y(start) = y0 to the time `end`.
+
+    `rhs(t, y)` and `jacobian(t, y)` take k times, shape (k,), and k states, shape (n, k).
+    `rhs` returns shape (n, k). `jacobian` returns, by `structure`:
+
+    - "dense": shape (n, n, k), or (n, n, 1) for one matrix that stands for all k;
+    - "sparse": one sparse matrix that stands for all k;
+    - "blocks": shape (m, m, b), for b independent systems of m equations each, where
+      equation i of system j is row i * b + j of y.
+    """
+
+    rhs: Callable[[Array, Array], Array]
+    jacobian: Callable[[Array, Array], Any]
+    start: float
+    end: float
+    y0: Array
+    alpha: Array
+    structure: str = "dense"
+
+    def rhs_at(self, t: float, y: Array) -> Array:
+        """Evaluate f at one time and one state."""
+        return self.rhs(np.array([t]), y[:, None])[:, 0]
+
+    def finite_jacobian(self, t: Array, y: Array) -> Any:
+        """Evaluate the Jacobian, with 0 for an infinite slope such as that of sqrt(y) at 0."""
+        matrix = self.jacobian(t, y)
+        entries = matrix.data if self.structure == "sparse" else matrix
+        if not math.isfinite(entries.sum()):
+            np.nan_to_num(entries, copy=False, posinf=0.0, neginf=0.0)
+        return matrix
+
+
+def from_functions(
+    fun: Callable[..., Any],
+    jac: Callable[..., Any] | None,
+    args: tuple[Any, ...],
+    vectorized: bool,
+    span: tuple[float, float],
+    y0: Array,
+    alpha: Array,
+) -> Problem:
+    """Wrap a user's `fun` and `jac`, after checking the shapes that they return."""
+    n = len(y0)
+
+    def rhs(t: Array, y: Array) -> Array:
+        if vectorized:
+            return _real(fun(t, y.copy(), *args), (n, len(t)), "fun")
+        values = np.empty_like(y)
+        for k, state in enumerate(y.T.copy()):
+            values[:, k] = _real(fun(t[k], state, *args), (n,), "fun")
+        return values
+
+    def jacobian(t: Array, y: Array) -> Any:
+        middle = len(t) // 2
+        if jac is None:
+            return _difference_quotients(rhs, t[middle], y[:, middle], y0)[..., None]
+        matrix = jac(t[middle], y[:, middle].copy(), *args)
+        if not sparse.issparse(matrix):
+            return _real(matrix, (n, n), "jac")[..., None].copy()
+        if matrix.shape != (n, n):
+            raise ValueError(f"jac returned shape {matrix.shape}; it must be {(n, n)}.")
+        return sparse.csr_array(matrix, dtype=float, copy=True)
+
+    with np.errstate(all="ignore"):
+        if jac is not None and sparse.issparse(jacobian(np.array(span[:1]), y0[:, None])):
+            return Problem(rhs, jacobian, *span, y0, alpha, "sparse")
+    return Problem(rhs, jacobian, *span, y0, alpha)
+
+
+def sparse_if_large(problem: Problem) -> Problem:
+    """Treat a large dense Jacobian as sparse, since n·s unknowns are too many for one LU."""
+    if problem.structure != "dense" or len(problem.y0) <= _MOST_DENSE:
+        return problem
+
+    def jacobian(t: Array, y: Array) -> Any:
+        middle = [len(t) // 2]
+        return sparse.csr_array(problem.jacobian(t[middle], y[:, middle])[:, :, 0])
+
+    return replace(problem, jacobian=jacobian, structure="sparse")
+
+
+def _real(value: Any, shape: tuple[int, ...], name: str) -> Array:
+    """Read what a user's function returned as real numbers of the given shape."""
+    try:
+        array = np.asarray(value)
+    except ValueError:  # A constant among rows of k values.
+        array = np.array(np.broadcast_arrays(*value))
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"{name} returned {value!r}; it must return real numbers.")
+    if array.shape == shape:
+        return array.astype(float, copy=False)
+    if shape[0] == 1 and array.size in (1, shape[-1]):
+        return np.full(shape, array.ravel(), dtype=float)
+    raise ValueError(
+        f"{name} returned shape {array.shape}; with {shape[0]} values in y0 it must be {shape}."
+    )
+
+
+def _difference_quotients(
+    rhs: Callable[[Array, Array], Array], t: float, y: Array, y0: Array
+) -> Array:
+    """Approximate the Jacobian by forward differences, each scaled to its component."""
+    size = np.maximum(np.abs(y), 1e-3 * np.abs(y0))
+    size = np.maximum(size, 1e-6 * size.max()) if size.any() else np.ones_like(y)
+    shift = np.sqrt(EPS) * size
+    states = np.column_stack([y, y[:, None] + np.diag(shift)])
+    values = rhs(np.full(len(y) + 1, t), states)
+    return (values[:, 1:] - values[:, :1]) / shift

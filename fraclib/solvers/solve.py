@@ -1,0 +1,150 @@
+"""The one entry point to all methods."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fraclib.solvers import arguments
+from fraclib.solvers.collocation import Collocation
+from fraclib.solvers.fixed_step import SCHEMES, solve_fixed
+from fraclib.solvers.problem import Problem, from_functions, sparse_if_large
+from fraclib.solvers.solution import Solution
+
+METHODS = ("collocation", *SCHEMES)
+RTOL = 1e-8
+
+
+def solve_fde(
+    fun: Callable[..., Any],
+    t_span: ArrayLike,
+    y0: ArrayLike,
+    alpha: ArrayLike,
+    method: str = "collocation",
+    t_eval: ArrayLike | None = None,
+    rtol: float = RTOL,
+    atol: ArrayLike = 0.0,
+    step: float | None = None,
+    jac: Callable[..., Any] | None = None,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = False,
+    breakpoints: ArrayLike = (),
+    *,
+    dense_output: bool = True,
+) -> Solution:
+    """Solve the Caputo equations D^alpha y = fun(t, y), with y = y0 at the start of the span.
+
+    Parameters
+    ----------
+    fun : callable
+        `fun(t, y, *args)` returns the n right-hand sides.
+    t_span : (float, float)
+        The start, where memory begins, and the end.
+    y0 : float or array_like, shape (n,)
+        The initial state.
+    alpha : float or array_like, shape (n,)
+        One order in (0, 1], or one per equation.
+    method : {"collocation", "pece", "gl", "l1"}
+        The default is adaptive and implicit, and meets `rtol`. The others are the fixed-step
+        predictor-corrector, Grünwald-Letnikov and L1 schemes, and need `step`.
+    t_eval : array_like, optional
+        The times to report. By default, those of the steps.
+    rtol, atol : float, and float or array_like
+        The default method keeps each component's error near `atol + rtol * abs(y)`. With
+        `atol=0` it follows a component through a trough of any practical depth.
+    step : float
+        The step of a fixed-step scheme. It is shortened if it does not divide the span.
+    jac : callable, optional
+        `jac(t, y, *args)` returns the n × n Jacobian, dense or sparse, at one time and state.
+        By default it is found by finite differences.
+    args : tuple
+        Further arguments of `fun` and `jac`.
+    vectorized : bool
+        Whether `fun` takes `t` of shape (k,) and `y` of shape (n, k), which is much faster.
+    breakpoints : array_like
+        Times at which `fun` jumps, for the default method.
+    dense_output : bool
+        If False, only `t_eval` is resolved and kept, which saves steps near the start.
+
+    Returns
+    -------
+    Solution
+        With `t` of shape (k,) and `y` of shape (n, k). Call it to get y at any other time.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a bad argument.
+    SolverError
+        If the solve cannot go on. It carries the part solved.
+
+    Examples
+    --------
+    At order 1/2, relaxation follows exp(t) erfc(√t):
+
+    >>> sol = solve_fde(lambda t, y: -y, (0, 4), 1.0, alpha=0.5)
+    >>> print(sol(1.0).round(7))
+    [0.4275836]
+    """
+    if not callable(fun):
+        raise TypeError(f"fun = {fun!r} is not allowed; it must be a function of t and y.")
+    if not (jac is None or callable(jac)):
+        raise TypeError(f"jac = {jac!r} is not allowed; it must be a function of t and y.")
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"args = {args!r} is not allowed; it must be a tuple, as ({args!r},).")
+    span = arguments.time_span(t_span)
+    state = arguments.real_numbers("y0", y0, "a finite number or a flat list of them")
+    if not state.size:
+        raise ValueError("y0 is empty; it must hold one value per equation.")
+    orders = arguments.orders(alpha, len(state))
+    problem = from_functions(fun, jac, tuple(args), vectorized, span, state, orders)
+    return solve_problem(problem, t_eval, method, rtol, atol, step, breakpoints, dense_output)
+
+
+def solve_problem(
+    problem: Problem,
+    t_eval: ArrayLike | None,
+    method: str = "collocation",
+    rtol: float = RTOL,
+    atol: ArrayLike = 0.0,
+    step: float | None = None,
+    breakpoints: ArrayLike = (),
+    dense_output: bool = False,
+) -> Solution:
+    """Check the options of `solve_fde` and run the method that they choose."""
+    if method not in METHODS:
+        raise ValueError(f"method = {method!r} is not allowed; it must be one of {METHODS}.")
+    start, end = problem.start, problem.end
+    times = None
+    if t_eval is not None:
+        slack = 4 * math.ulp(max(abs(start), abs(end)))
+        allowed = f"times within the span, [{start:g}, {end:g}]"
+        times = arguments.within("t_eval", t_eval, start - slack, end + slack, allowed)
+        times = times.clip(start, end)
+    jumps = arguments.real_numbers("breakpoints", breakpoints, "a list of times").tolist()
+    rtol = arguments.one_number("rtol", rtol, 1e-13, 0.1, "a number from 1e-13 to 0.1")
+    floors = arguments.within("atol", atol, 0, math.inf, "0 or a positive number")
+    floors = arguments.per_equation("atol", floors, len(problem.y0))
+
+    with np.errstate(all="ignore"):  # Overflow in a trial step is found and handled.
+        if method == "collocation":
+            if step is not None:
+                raise ValueError(
+                    f"step = {step!r} is not allowed with method = 'collocation', which chooses "
+                    f"its own steps. Set rtol instead, or take a method among {tuple(SCHEMES)}."
+                )
+            dense = dense_output or times is None
+            solver = Collocation(sparse_if_large(problem), rtol, floors, times, dense)
+            return solver.solve([t for t in set(jumps) if start < t < end])
+        if jumps:
+            raise ValueError(
+                f"breakpoints = {jumps} is not allowed with method = {method!r}, whose grid is "
+                "fixed. Leave them out, or take the default method."
+            )
+        allowed = f"a positive number for method = {method!r}"
+        if step is None:
+            raise ValueError(f"step is missing; it must be {allowed}.")
+        size = arguments.one_number("step", step, 1e-300, math.inf, allowed)
+        return solve_fixed(problem, method, size, times)
