@@ -1,0 +1,1 @@
+"""Compartment models: declared as text, held as formulas, and solved as arrays."""

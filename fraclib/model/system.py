@@ -1,0 +1,105 @@
+"""A model's formulas and their compiled forms, shared by all its parameter sets."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from fraclib.model.expressions import TIME
+from fraclib.model.flows import Flow
+from fraclib.solvers.problem import Array
+
+MOST_COMPARTMENTS = 200
+
+
+@dataclass(frozen=True)
+class System:
+    """Everything about a model but its parameters' values.
+
+    The compiled functions take a time, a row of `y` for each compartment, and a value for each
+    parameter. Each of these is a number or an array, and the arrays have one shape.
+    """
+
+    compartments: tuple[str, ...]
+    parameters: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    equations: tuple[sympy.Expr, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.compartments) <= MOST_COMPARTMENTS:
+            raise ValueError(
+                f"A model needs 1 to {MOST_COMPARTMENTS} compartments, and this one has "
+                f"{len(self.compartments)}. For a larger system, call solve_fde."
+            )
+        for name in set(self.compartments) & set(self.parameters):
+            raise ValueError(f"{name!r} is both a compartment and a parameter; rename one.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code does not pickle. Each process compiles a system once.
+        return _shared_system, tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def states(self) -> list[sympy.Symbol]:
+        return [sympy.Symbol(name) for name in self.compartments]
+
+    @cached_property
+    def jacobian_formula(self) -> sympy.ImmutableMatrix:
+        return sympy.ImmutableMatrix(self.equations).jacobian(self.states)
+
+    def compile(self, expressions: Sequence[sympy.Expr]) -> Callable[[Any, Array, Any], Array]:
+        """Return a function of (t, y, parameters) with one row for each expression."""
+        # Stand-in names keep a user's names out of the generated code.
+        symbols = [TIME, *self.states, *map(sympy.Symbol, self.parameters)]
+        names = {symbol: sympy.Symbol(f"v{i:04}") for i, symbol in enumerate(symbols)}
+        t, *rest = names.values()
+        n, count = len(self.states), len(expressions)
+        rows = [i for i, expression in enumerate(expressions) if expression != 0]
+        body = [expressions[i].xreplace(names) for i in rows]
+        evaluate = sympy.lambdify([t, rest[:n], rest[n:]], body, "numpy", cse=True)
+
+        def function(t: Any, y: Array, parameters: Any) -> Array:
+            out = np.zeros((count, *y.shape[1:]))
+            for row, value in zip(rows, evaluate(t, y, parameters), strict=True):
+                out[row] = value
+            return out
+
+        return function
+
+    @cached_property
+    def rhs(self) -> Callable[[Any, Array, Any], Array]:
+        return self.compile(self.equations)
+
+    @cached_property
+    def rates(self) -> Callable[[Any, Array, Any], Array]:
+        return self.compile([flow.rate for flow in self.flows])
+
+    @cached_property
+    def jacobian(self) -> Callable[[Any, Array, Any], Array]:
+        entries, n = self.compile(list(self.jacobian_formula)), len(self.states)
+        return lambda t, y, parameters: entries(t, y, parameters).reshape(n, n, *y.shape[1:])
+
+    @cached_property
+    def switches_with_state(self) -> bool:
+        """Whether a rate has a jump or a kink whose time depends on the solution."""
+        switches = sympy.Tuple(*self.equations).atoms(sympy.Rel, sympy.Min, sympy.Max)
+        return any(switch.has(*self.states) for switch in switches)
+
+    @cached_property
+    def switch_times(self) -> Callable[[Any], list[float]]:
+        """A function of the parameters: the times named by conditions such as `t < t_end`."""
+        times = []
+        for condition in sympy.Tuple(*self.equations).atoms(sympy.Rel):
+            gap = condition.lhs - condition.rhs
+            slope = gap.diff(TIME)
+            if slope != 0 and not slope.has(TIME) and not gap.has(*self.states):
+                times.append(-gap.subs(TIME, 0) / slope)
+        if not times:
+            return lambda parameters: []
+        function, nobody = self.compile(times), np.zeros(len(self.states))
+        return lambda parameters: [t for t in function(0.0, nobody, parameters) if np.isfinite(t)]
+
+
+_shared_system = lru_cache(maxsize=32)(System)
