@@ -1,0 +1,1 @@
+"""The record of a notebook: its figures, tables and claims, shown and written to files."""
