@@ -1,0 +1,108 @@
+"""Set names and rates as an epidemiologist writes them: βSI, not SymPy's ISβ."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import sympy
+from matplotlib.mathtext import MathTextParser
+from sympy.printing.latex import LatexPrinter, greek_letters_set, translate
+
+from fraclib.model.expressions import TIME
+
+LONGEST_FORMULA = 160  # Characters. A formula cannot be wrapped, so a longer one is plain text.
+
+
+def name_label(name: str) -> str:
+    """Set `mu1` as μ₁ and `S_h` with a subscript, but a word such as `in_bed` as it is."""
+    return f"${_symbol(name)}$"
+
+
+def rate_label(rate: sympy.Expr, compartments: Sequence[str]) -> str:
+    """Return a rate as mathtext, with a line for each case, or else as wrapped plain text."""
+    if len(str(rate)) <= LONGEST_FORMULA:
+        tex = _Printer(compartments).doprint
+        folded = sympy.piecewise_fold(rate)
+        lines = [f"${tex(folded)}$"]
+        if isinstance(folded, sympy.Piecewise):
+            lines = [
+                rf"${tex(value)}\ \ \mathrm{{otherwise}}$"
+                if condition == sympy.true
+                else rf"${tex(value)}\ \ \mathrm{{if}}\ {tex(condition)}$"
+                for value, condition in folded.args
+            ]
+        if all(map(_can_set, lines)):
+            return "\n".join(lines)
+    return textwrap.fill(str(rate).replace("**", "^"), 36)
+
+
+def _can_set(line: str) -> bool:
+    try:
+        MathTextParser("path").parse(line)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_greek(word: str) -> bool:
+    return word[:1].lower() + word[1:] in greek_letters_set
+
+
+def _letter(word: str) -> str:
+    if _is_greek(word):
+        return f"{{{translate(word)}}}"
+    return word if len(word) == 1 else r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def _symbol(name: str) -> str:
+    match = re.fullmatch(r"([^\W\d_]+)_?(\d\w*|(?<=_)\w+)", name)
+    if not match or not (len(match[1]) == 1 or _is_greek(match[1])):
+        return _letter(name)
+    return f"{_letter(match[1])}_{{{','.join(map(_letter, filter(None, match[2].split('_'))))}}}"
+
+
+class _Printer(LatexPrinter):
+    """Puts numbers first, then Latin and Greek parameters, then compartments in model order."""
+
+    def __init__(self, compartments: Sequence[str]) -> None:
+        super().__init__()
+        self._states = [sympy.Symbol(name) for name in compartments]
+
+    def _key(self, part: sympy.Expr) -> tuple[Any, ...]:
+        states = [k for k, state in enumerate(self._states) if part.has(state)]
+        names = sorted(map(str, part.as_base_exp()[0].free_symbols))
+        letters = [(_is_greek(n.split("_")[0].rstrip("0123456789")) or n > "~", n) for n in names]
+        varies = part.has(TIME, sympy.Function)
+        return not part.is_number, len(states), states, varies, not part.is_Add, letters, str(part)
+
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
+        return _symbol(symbol.name)
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        digits, _, exponent = f"{float(number):.10g}".partition("e")
+        return rf"{digits}{{\times}}10^{{{int(exponent)}}}" if exponent else digits
+
+    def _print_Add(self, total: sympy.Expr, order: Any = None) -> str:
+        terms = sorted(
+            total.args, key=lambda term: (term.as_coeff_Mul()[0].is_negative, self._key(term))
+        )
+        return " + ".join(map(self._print, terms)).replace("+ -", "- ")
+
+    def _print_Mul(self, product: sympy.Expr) -> str:
+        if product.as_coeff_Mul()[0] < 0:
+            return "-" + self._factors(-product)
+        above, below = sympy.fraction(product, exact=True)
+        if below == 1:
+            return self._factors(above)
+        top, bottom = (self._factors(p) if p.is_Mul else self._print(p) for p in (above, below))
+        return rf"\dfrac{{{top}}}{{{bottom}}}"
+
+    def _factors(self, product: sympy.Expr) -> str:
+        factors = sorted(sympy.Mul.make_args(product), key=self._key)
+        parts = [rf"\left({self._print(f)}\right)" if f.is_Add else self._print(f) for f in factors]
+        # Words that stood side by side would read as one.
+        return (r"\cdot " if any(p.startswith(r"\mathrm") for p in parts) else " ").join(parts)
+
+    def _print_And(self, condition: sympy.And) -> str:
+        return r"\ \mathrm{and}\ ".join(sorted(map(self._print, condition.args), reverse=True))
