@@ -1,20 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test update lab lint
+.PHONY: reproduce test test-browser test-install update lab lint bench
 
 reproduce: .venv/installed
 	$(BIN)/fraclib reproduce
 
 test: .venv/installed-test
-	$(BIN)/pytest --nbval --nbval-current-env -n 2
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope
+
+# Needs Chromium on PATH, or Playwright's own: .venv/bin/playwright install chromium
+test-browser: .venv/installed-test .venv/installed-browser
+	$(BIN)/pytest tests/browser
+
+# Installs a wheel, and the last commit, in new environments. It takes some minutes.
+test-install: .venv/installed-test
+	$(BIN)/pytest tests/install
+
+bench: .venv/installed-bench
+	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 # `make update ONLY=khan` rewrites one notebook's outputs and baseline.
 update: .venv/installed
 	$(BIN)/python -m fraclib.runner.update $(ONLY)
 
 lab: .venv/installed
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab notebooks/index.ipynb --ServerApp.root_dir=.
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -5,14 +5,26 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - charset-normalizer==3.5.3
       - ipykernel==7.4.0
+      - ipython==9.19.1
       - ipywidgets==8.1.9
+      - jinja2==3.1.6
+      - jupyter-client==8.10.0
       - jupyterlab==4.7.0
+      - latex2mathml==3.81.1
+      - latexcodec==3.0.1
+      - markdown-it-py==4.4.0
       - matplotlib==3.11.2
+      - mdit-py-plugins==0.8.0
+      - nbformat==5.11.1
       - nbval==0.11.0
       - numpy==2.4.6
+      - openpyxl==3.1.5
       - pandas==3.1.2
       - papermill==2.7.0
+      - pybtex==0.26.1
+      - pygments==2.21.0
       - scipy==1.17.1
       - sympy==1.14.0
       - tqdm==4.70.2

@@ -1,0 +1,5 @@
+"""Run notebooks through papermill, and keep what they write."""
+
+
+class RunError(Exception):
+    """A refusal or a failure whose message is all that the user needs: no traceback is shown."""
