@@ -4,13 +4,16 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import sympy
 from numpy.typing import ArrayLike
 
+from fraclib.analysis import bifurcation, equilibria, reproduction, stability
 from fraclib.model import spatial, sweep
 from fraclib.model.base import BaseModel, State
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 
 class Model(BaseModel):
@@ -71,3 +74,52 @@ class Model(BaseModel):
         `concurrent.futures` executor may share the work, and gives the same results.
         """
         return sweep.sweep(self, initial, t, sets, executor, progress, options)
+
+    def r0(self, at: State | None = None) -> float:
+        """Return the basic reproduction number, by the next-generation matrix.
+
+        `at` gives the disease-free state where that is not unique, as in a closed population.
+        Its infected compartments count as empty. A rate that depends on time is taken at t = 0.
+        """
+        return reproduction.r0(self, at)
+
+    def r0_formula(self, at: State | None = None) -> sympy.Expr:
+        """Return R0 as a formula. Compartments that nothing determines stay in it as symbols."""
+        return reproduction.r0_formula(self, at)
+
+    def sensitivity(self, at: State | None = None) -> pd.Series:
+        """Return the normalised index (p/R0) ∂R0/∂p of each parameter p in R0."""
+        return reproduction.sensitivity(self, at)
+
+    def sensitivity_formulas(self, at: State | None = None) -> dict[str, sympy.Expr]:
+        """Return the indices of `sensitivity` as formulas."""
+        return reproduction.sensitivity_formulas(self, at)
+
+    def equilibria(self) -> pd.DataFrame:
+        """Return a row for each non-negative equilibrium, from the least infected to the most.
+
+        Each is verified by its residual. A continuum of equilibria raises ValueError.
+        """
+        return equilibria.equilibria(self)
+
+    def stability(self, state: State, wavenumber: float = 0.0) -> stability.Stability:
+        """Test an equilibrium's local stability, at the model's orders.
+
+        With diffusion, test the spatial mode cos(wavenumber·x). On [0, L] the modes have the
+        wavenumbers nπ/L, for n = 0, 1, 2, ...
+        """
+        return stability.stability(self, state, wavenumber)
+
+    def bifurcation(self, parameter: str, values: ArrayLike) -> pd.DataFrame:
+        """Return the equilibria at each of a parameter's values, with `stable` and `branch`.
+
+        The index is the parameter. Values are added close to each bifurcation.
+        `fraclib.plots.bifurcation` draws the result.
+        """
+        return bifurcation.bifurcation(self, parameter, values)
+
+    def diagram(self) -> "Figure":
+        """Draw the flow diagram."""
+        from fraclib.plots.diagram import diagram  # Only a drawing should wait for Matplotlib.
+
+        return diagram(self)

@@ -74,6 +74,12 @@ def parse(text: str | float, names: Collection[str]) -> sympy.Expr:
         raise ValueError(f"Cannot read {source!r}. {error}") from None
 
 
+def exact(formula: Any) -> Any:
+    """Replace each float in a formula by the decimal fraction that it is written as."""
+    formula = sympy.Float(formula) if isinstance(formula, float) else formula
+    return formula.xreplace({x: sympy.Rational(repr(float(x))) for x in formula.atoms(sympy.Float)})
+
+
 class _Reader:
     def __init__(self, names: Collection[str]) -> None:
         self._symbols = {"pi": sympy.pi, "t": TIME} | {name: sympy.Symbol(name) for name in names}

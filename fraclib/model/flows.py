@@ -2,12 +2,14 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
 from fraclib.model.expressions import TIME, check_name, parse
+
+_Shares: TypeAlias = dict[str, sympy.Expr]
 
 
 class Flow(NamedTuple):
@@ -43,28 +45,33 @@ def recover_flows(
 ) -> tuple[Flow, ...]:
     """Find flows that sum to the equations, by pairing one's loss with another's gain."""
     states = [sympy.Symbol(name) for name in equations]
-    shares: dict[sympy.Expr, dict[str, sympy.Expr]] = defaultdict(dict)
+    values = {sympy.Symbol(name): value for name, value in parameters.items()} | {TIME: 0}
+    # For each function of the state, its coefficient in each equation's losses and gains.
+    ledgers: dict[sympy.Expr, tuple[_Shares, _Shares]] = defaultdict(lambda: ({}, {}))
     for name, equation in equations.items():
         for term in _terms(equation, states):
             coefficient, factor = term.as_independent(*states, as_Add=False)
-            shares[factor][name] = shares[factor].get(name, 0) + coefficient
+            losses, gains = ledgers[factor]
+            side, sign = (losses, -1) if _is_loss(coefficient, values) else (gains, 1)
+            side[name] = side.get(name, 0) + sign * coefficient
+    flows = (flow for factor, ledger in ledgers.items() for flow in _pair(factor, *ledger))
+    return tuple(flow for flow in flows if flow.rate != 0)
 
-    values = {sympy.Symbol(name): value for name, value in parameters.items()} | {TIME: 0}
-    flows = []
-    for factor, share in shares.items():
-        losses = {name: -c for name, c in share.items() if _is_loss(c, values)}
-        gains = {name: c for name, c in share.items() if name not in losses and c != 0}
-        surplus = sympy.expand(sum(losses.values()) - sum(gains.values()))
-        source = next(iter(losses)) if len(losses) == 1 and factor != 1 else None
-        for name, gain in gains.items():
-            # A gain is a transfer if the loss pays for it, so that it leaves no debt.
-            debts = set(sympy.Add.make_args(sympy.expand(-gain))) & set(surplus.args or [surplus])
-            paid = not debts and not (surplus.is_number and surplus < 0) and surplus != -gain
-            flows.append(Flow(source if paid else None, name, gain * factor))
-            if source and paid:
-                losses[source] = sympy.expand(losses[source] - gain)
-        flows += [Flow(name, None, loss * factor) for name, loss in losses.items() if loss != 0]
-    return tuple(flows)
+
+def _pair(factor: sympy.Expr, losses: _Shares, gains: _Shares) -> Iterator[Flow]:
+    """A gain is a transfer if one other compartment's loss pays for it and leaves no debt."""
+    source = next(iter(losses)) if len(losses) == 1 and factor != 1 else None
+    others = [gain for name, gain in gains.items() if name != source]
+    left = sympy.Add.make_args(sympy.expand(sum(losses.values()) - sum(others)))
+    debts = {term.as_coeff_Mul()[1] for term in left if term.as_coeff_Mul()[0] < 0}
+    for name, gain in gains.items():
+        parts = {term.as_coeff_Mul()[1] for term in sympy.Add.make_args(gain.expand())}
+        if source is None or source == name or parts & debts:
+            yield Flow(None, name, gain * factor)
+        else:
+            yield Flow(source, name, gain * factor)
+            losses = {source: sympy.expand(losses[source] - gain)}
+    yield from (Flow(name, None, loss * factor) for name, loss in losses.items())
 
 
 def _terms(expression: sympy.Expr, states: list[sympy.Symbol]) -> list[sympy.Expr]:

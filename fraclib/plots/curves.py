@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fraclib.plots.style import new_figure
+from fraclib.plots.style import add_legend, new_figure
 
 TIME = "Time (days)"
 
@@ -27,10 +27,7 @@ def curves(
     """
     ax = ax or new_figure()[1][0]
     _draw(ax, dict(data.items()), xlabel=xlabel, ylabel=ylabel, **settings)
-    ax.legend(fontsize=9, framealpha=0.9, edgecolor="none", handlelength=2.6)
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    return figure
+    return add_legend(ax)
 
 
 def panels(

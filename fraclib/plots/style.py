@@ -61,3 +61,11 @@ def new_figure(
         if count > 1:
             ax.set_title(f"({letter})", loc="left", fontsize=10, fontweight="bold")
     return figure, axes
+
+
+def add_legend(ax: Axes, **placement: Any) -> Figure:
+    """Give a panel its legend, and return its figure."""
+    ax.legend(fontsize=9, framealpha=0.9, edgecolor="none", handlelength=2.6, **placement)
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from fraclib.model.expressions import exact
+
 CONFIRMED, DIFFERS, PARTLY, NOT_APPLICABLE = "confirmed", "differs", "partly", "not applicable"
 VERDICTS = (CONFIRMED, PARTLY, DIFFERS, NOT_APPLICABLE)
 DIGITS = 7
@@ -73,18 +75,22 @@ def compare_formulas(printed: Any, derived: Any) -> str:
     )
     if len(left) != len(right):
         raise ValueError(f"There are {len(left)} printed and {len(right)} derived formulas.")
-    return verdict([_is_zero(a - b) for a, b in zip(left, right, strict=True)])
+    return verdict(
+        [
+            _is_zero(exact(sympy.S.Zero + a) - exact(sympy.S.Zero + b))
+            for a, b in zip(left, right, strict=True)
+        ]
+    )
 
 
 def _is_zero(difference: sympy.Expr) -> bool:
     """Test an identity at random positive rationals, where SymPy's arithmetic is exact."""
-    exact = sympy.nsimplify(difference, rational=True)
-    symbols, draw = sorted(exact.free_symbols, key=str), random.Random(0)
+    symbols, draw = sorted(difference.free_symbols, key=str), random.Random(0)
     for _ in range(4):
         point = {symbol: sympy.Rational(draw.randint(100, 999), 1009) for symbol in symbols}
-        value = exact.subs(point).doit()
+        value = difference.subs(point).doit()
         if not value.is_number:  # It holds an unspecified function.
-            return sympy.simplify(exact) == 0
+            return sympy.simplify(difference) == 0
         if not (value.is_finite is not False and abs(sympy.N(value, 50, chop=1e-45)) < 1e-40):
             return False
     return True

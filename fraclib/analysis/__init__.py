@@ -1,0 +1,1 @@
+"""What a model's formulas say without a simulation: R0, equilibria and their stability."""

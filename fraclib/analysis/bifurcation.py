@@ -1,0 +1,67 @@
+"""Equilibria and their stability over the values of one parameter."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from fraclib.analysis.equilibria import equilibria
+from fraclib.analysis.stability import stability
+from fraclib.model.base import BaseModel
+from fraclib.progress import progress_bar
+from fraclib.solvers import arguments
+from fraclib.solvers.problem import Array
+
+_BISECTIONS = 10
+
+
+def bifurcation(model: BaseModel, parameter: str, values: ArrayLike) -> pd.DataFrame:
+    """See `Model.bifurcation`."""
+    grid = np.unique(arguments.real_numbers("values", values)).tolist()
+    if len(grid) < 2:
+        raise ValueError(f"values must hold two or more values of {parameter}.")
+    found: dict[float, tuple[Array, list[bool]]] = {}
+
+    def pattern(value: float) -> list[bool]:
+        if value not in found:
+            member = model.with_parameters(**{parameter: value})
+            states = equilibria(member)
+            verdicts = [stability(member, state).stable for _, state in states.iterrows()]
+            found[value] = states.to_numpy(), verdicts
+        return found[value][1]
+
+    def narrow(low: float, high: float, depth: int) -> None:
+        """Close in on each value at which equilibria appear, or change their stability."""
+        if pattern(low) != pattern(high) and depth:
+            middle = low + 0.49 * (high - low)  # Off centre, so as to miss round thresholds.
+            narrow(low, middle, depth - 1)
+            narrow(middle, high, depth - 1)
+
+    with progress_bar(len(grid) - 1, "bifurcation", "value") as bar:
+        for low, high in itertools.pairwise(grid):
+            narrow(low, high, _BISECTIONS)
+            bar.update()
+
+    ordered = sorted(found)
+    states = [found[value][0] for value in ordered]
+    index = pd.Index(np.repeat(ordered, list(map(len, states))), name=parameter)
+    table = pd.DataFrame(np.concatenate(states), index, list(model.compartments))
+    stable = [verdict for value in ordered for verdict in found[value][1]]
+    return table.assign(stable=np.array(stable, dtype=bool), branch=_branches(states))
+
+
+def _branches(states: list[Array]) -> list[int]:
+    """Number the branches, joining each equilibrium to its nearest at the value before."""
+    scale = np.concatenate(states).max(axis=0, initial=1e-300)
+    fresh = itertools.count()
+    numbers = [[next(fresh) for _ in states[0]]]
+    for before, now in itertools.pairwise(states):
+        distance = np.abs((now[:, None] - before) / scale).sum(axis=2)
+        distance += ((now[:, None] > 0) != (before > 0)).sum(axis=2)
+        match = dict(zip(*linear_sum_assignment(distance), strict=True))
+        numbers.append(
+            [numbers[-1][match[i]] if i in match else next(fresh) for i in range(len(now))]
+        )
+    return [number for row in numbers for number in row]
