@@ -47,6 +47,17 @@ def candidates(equations: list[sympy.Expr], unknowns: list[sympy.Symbol]) -> Ite
                 rest = [equation.xreplace({mask: value}) for equation in rest]
         yield from _finish(rest, known, unknowns)
 
+    # A root at the edge of such a part's domain, as I = 0 is for I^0.8, changes no sign.
+    for unknown in unknowns:
+        on_face = [equation.subs(unknown, 0) for equation in equations]
+        if any(part.has(unknown) for part in masks) and not _undefined(on_face):
+            for candidate in candidates(on_face, unknowns):
+                yield _substitute(candidate, unknown, sympy.S.Zero)
+
+
+def _undefined(formulas: list[sympy.Expr]) -> bool:
+    return any(formula.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) for formula in formulas)
+
 
 def _mask(expression: sympy.Expr, masks: dict[sympy.Expr, sympy.Symbol]) -> sympy.Expr:
     if expression.is_Atom:
@@ -75,7 +86,7 @@ def _finish(
     equations: list[sympy.Expr], known: Candidate, unknowns: list[sympy.Symbol]
 ) -> Iterator[Candidate]:
     """Solve what elimination left, one unknown at a time."""
-    if any(value.has(sympy.nan, sympy.zoo) for value in [*equations, *known.values()]):
+    if _undefined([*equations, *known.values()]):
         return
     if any(e.is_number and abs(sympy.N(e)) > 10.0 ** (-DIGITS // 2) for e in equations):
         return
