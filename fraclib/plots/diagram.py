@@ -1,6 +1,8 @@
 """A model's flow diagram."""
 
+import warnings
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -13,7 +15,7 @@ from matplotlib.text import Text
 from fraclib.model.base import BaseModel
 from fraclib.plots import layout
 from fraclib.plots.labels import name_label, rate_label
-from fraclib.plots.routes import CROSSING, OVERLAP, Arrow, Box, Route, route
+from fraclib.plots.routes import OVERLAP, Arrow, Box, Route, route
 from fraclib.plots.style import COLOURS, NotebookFigure
 
 Ends = tuple[int | None, int | None]
@@ -23,6 +25,13 @@ SMALLEST_BOX = 40 + 28j
 SHORTEST_ARROW = 40
 MARGIN = 6
 INK, TINT = "0.15", "#F6CDB0"
+ATTEMPTS = ((1, 4), (1.3, 2), (1.8, 1), (2.6, 1))  # A spacing, and how many layouts to try at it.
+
+
+class Drawing(NamedTuple):
+    faults: float
+    boxes: list[Box]
+    routes: list[Route]
 
 
 def diagram(model: BaseModel) -> Figure:
@@ -31,11 +40,11 @@ def diagram(model: BaseModel) -> Figure:
     ax = figure.add_axes((0, 0, 1, 1))
     ax.set_axis_off()
     rates = _merge(model)
-    names = [_text(ax, name_label(name), 14) for name in model.compartments]
+    names = [_text(ax, name_label(name), 13) for name in model.compartments]
     labels = [_text(ax, rate_label(rate, model.compartments), 11) for rate in rates.values()]
     infected = {model.compartments.index(name) for name in model.infected}
     sizes = dict(zip(rates, map(_size, labels), strict=True))
-    boxes, routes = _arrange([_size(name) for name in names], sizes, infected)
+    _, boxes, routes = _arrange([_size(name) for name in names], sizes, infected)
 
     for k, (name, box) in enumerate(zip(names, boxes, strict=True)):
         _draw_box(ax, box, k in infected)
@@ -62,13 +71,10 @@ def _merge(model: BaseModel) -> dict[Ends, sympy.Expr]:
     return {ends: sympy.factor_terms(rate, clear=False) for ends, rate in rates.items()}
 
 
-def _arrange(
-    names: list[complex], labels: dict[Ends, complex], infected: set[int]
-) -> tuple[list[Box], list[Route]]:
+def _arrange(names: list[complex], labels: dict[Ends, complex], infected: set[int]) -> Drawing:
     """Place boxes and arrows, given their texts' sizes, and spread them until nothing overlaps."""
     links = [(a, b) for a, b in labels if a is not None and b is not None]
     column = layout.columns(len(names), links, infected)
-    row = layout.rows(column, links)
     widths = np.full(max(column) + 1, SMALLEST_BOX.real)
     np.maximum.at(widths, column, np.real(names) + 16)
     gaps = np.full(len(widths), float(SHORTEST_ARROW))  # To the left of each column.
@@ -77,24 +83,41 @@ def _arrange(
             k = max(column[a], column[b])
             gaps[k] = max(gaps[k], labels[a, b].real + 20)
 
-    attempts = []
-    for spread in (1, 1.25, 1.6, 2.2, 3):
+    def attempt(row: list[int], spread: float) -> Drawing:
         x = np.cumsum(widths + spread * gaps).round() - widths / 2
         boxes = [
             Box(complex(x[c], 36 * spread * r), complex(widths[c], SMALLEST_BOX.imag))
             for c, r in zip(column, row, strict=True)
         ]
         at = {None: None, **dict(enumerate(boxes))}
-        routes, cost = route([Arrow(at[a], at[b], size) for (a, b), size in labels.items()], boxes)
-        attempts.append((cost + CROSSING * spread, boxes, routes))
-        if cost < OVERLAP:
+        routes, faults = route(
+            [Arrow(at[a], at[b], size) for (a, b), size in labels.items()], boxes
+        )
+        return Drawing(faults, boxes, routes)
+
+    rows = layout.rows(column, links, infected)
+    drawings: list[Drawing] = []
+    for spread, tries in ATTEMPTS:
+        for row in rows[:tries]:
+            drawings.append(attempt(row, spread))
+            if drawings[-1].faults == 0:
+                break
+        if (best := min(drawings, key=lambda drawing: drawing.faults)).faults < OVERLAP:
             break
-    return min(attempts, key=lambda attempt: attempt[0])[1:]
+    else:
+        warnings.warn(
+            "The model has too many flows to draw apart, so some arrows or labels overlap. "
+            "Draw a part of it, or shorten its rates.",
+            stacklevel=4,
+        )
+    return best
 
 
 def _text(ax: Axes, text: str, size: float) -> Text:
     font = {"family": "STIXGeneral", "math_fontfamily": "stix", "size": size}
-    return ax.text(0, 0, text, font, ha="center", va="center", color="black", usetex=False)
+    return ax.text(
+        0, 0, text, font, ha="center", va="center", ma="left", color="black", usetex=False
+    )
 
 
 def _size(text: Text) -> complex:

@@ -1,5 +1,6 @@
 """Set names and rates as an epidemiologist writes them: βSI, not SymPy's ISβ."""
 
+import itertools
 import re
 import textwrap
 from collections.abc import Sequence
@@ -74,7 +75,9 @@ class _Printer(LatexPrinter):
         names = sorted(map(str, part.as_base_exp()[0].free_symbols))
         letters = [(_is_greek(n.split("_")[0].rstrip("0123456789")) or n > "~", n) for n in names]
         varies = part.has(TIME, sympy.Function)
-        return not part.is_number, len(states), states, varies, not part.is_Add, letters, str(part)
+        # Brackets open the parameters and close the compartments: (1 - u)εI, but rN(1 - N/K).
+        bracket = part.is_Add == bool(states)
+        return not part.is_number, bool(states), varies, bracket, len(states), states, letters
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return _symbol(symbol.name)
@@ -85,24 +88,39 @@ class _Printer(LatexPrinter):
 
     def _print_Add(self, total: sympy.Expr, order: Any = None) -> str:
         terms = sorted(
-            total.args, key=lambda term: (term.as_coeff_Mul()[0].is_negative, self._key(term))
+            total.as_ordered_terms(),
+            key=lambda term: (term.as_coeff_Mul()[0].is_negative, term.is_Mul, self._key(term)),
         )
         return " + ".join(map(self._print, terms)).replace("+ -", "- ")
 
     def _print_Mul(self, product: sympy.Expr) -> str:
-        if product.as_coeff_Mul()[0] < 0:
-            return "-" + self._factors(-product)
-        above, below = sympy.fraction(product, exact=True)
+        if product.as_coeff_Mul()[0].is_negative:
+            return "-" + (self._factors(-product) if (-product).is_Add else self._print(-product))
+        factors = product.as_ordered_factors()
+        divisors = [f for f in factors if f.is_Rational or (f.is_Pow and f.exp.is_negative)]
+        below = sympy.denom(sympy.Mul(*divisors))
         if below == 1:
-            return self._factors(above)
+            return self._factors(product)
+        above = sympy.Mul(*(sympy.numer(f) if f in divisors else f for f in factors))
         top, bottom = (self._factors(p) if p.is_Mul else self._print(p) for p in (above, below))
         return rf"\dfrac{{{top}}}{{{bottom}}}"
 
     def _factors(self, product: sympy.Expr) -> str:
-        factors = sorted(sympy.Mul.make_args(product), key=self._key)
+        factors = sorted(product.as_ordered_factors(), key=self._key)
         parts = [rf"\left({self._print(f)}\right)" if f.is_Add else self._print(f) for f in factors]
-        # Words that stood side by side would read as one.
-        return (r"\cdot " if any(p.startswith(r"\mathrm") for p in parts) else " ").join(parts)
+        # Words or numbers that stood side by side would read as one.
+        dotted = any(p.startswith(r"\mathrm") for p in parts) or any(
+            p[0].isdigit() for p in parts[1:]
+        )
+        return re.sub(
+            r" (?=\\(sin|cos|tanh|log|min|max))", r"\\,", (r"\cdot " if dotted else " ").join(parts)
+        )
 
     def _print_And(self, condition: sympy.And) -> str:
-        return r"\ \mathrm{and}\ ".join(sorted(map(self._print, condition.args), reverse=True))
+        for a, b in itertools.permutations(condition.args, 2):
+            if len(condition.args) == 2 and a.is_Relational and b.is_Relational and a.gts == b.lts:
+                low, high = ("<" if c.rel_op in "<>" else r"\leq" for c in (a, b))
+                return " ".join(
+                    [self._print(a.lts), low, self._print(a.gts), high, self._print(b.gts)]
+                )
+        return super()._print_And(condition)

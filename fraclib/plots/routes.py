@@ -6,18 +6,23 @@ x + iy, in printer's points.
 """
 
 import itertools
+import random
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from fraclib.solvers.problem import Array
 
+Corners = tuple[complex, ...]  # A path, from the arrow's tail to its head.
+
 CELL = 2.0  # Things touch if they reach into the same square of this side.
 GAP = 3.5  # Between a label and its arrow.
 STUB = 24.0  # The length of a birth's or a death's arrow.
 LANES = (18, 38, 58, 78)  # How far from the boxes an arrow that goes round them may run.
+ROUNDS = 40  # How often each arrow is redrawn.
+MOST_ROUTES = 4000  # To choose from, in all. Time and memory grow with its square.
 CROSSING, OVERLAP = 40.0, 1e4  # Costs. One unit is a slightly worse look.
 
 
@@ -30,11 +35,6 @@ class Box(NamedTuple):
     def corners(self, margin: float = 0) -> tuple[complex, complex]:
         half = self.size / 2 + margin * (1 + 1j)
         return self.centre - half, self.centre + half
-
-    def holds(self, points: np.ndarray, margin: float) -> bool:
-        away = points - self.centre
-        wide, high = self.size.real / 2 + margin, self.size.imag / 2 + margin
-        return bool(((abs(away.real) < wide) & (abs(away.imag) < high)).any())
 
     def port(self, direction: complex, shift: complex = 0) -> complex:
         """Return where a ray from the centre, moved by `shift`, leaves the box."""
@@ -54,21 +54,23 @@ class Arrow(NamedTuple):
 class Route(NamedTuple):
     """One way to draw an arrow."""
 
-    corners: tuple[complex, ...]
+    corners: Corners
     label: Box
     cost: float
 
 
 def route(arrows: Sequence[Arrow], boxes: Sequence[Box]) -> tuple[list[Route], float]:
-    """Return a route for each arrow, and their cost: OVERLAP or more if they need more room."""
+    """Return a route for each arrow, and the cost of the crossings and overlaps left."""
     if not arrows:
         return [], 0.0
     options = [_options(arrow, arrows, boxes) for arrow in arrows]
     routes = list(itertools.chain(*options))
     ends = np.cumsum([0, *map(len, options)])
     groups = [slice(a, b) for a, b in itertools.pairwise(ends)]
-    chosen, cost = _choose(groups, np.array([r.cost for r in routes]), _clashes(routes))
-    return [routes[k] for k in chosen], cost
+    own, clashes = np.array([r.cost for r in routes]), _clashes(routes)
+    chosen = _choose(groups, own, clashes)
+    faults = clashes[np.ix_(chosen, chosen)].sum() / 2 + OVERLAP * (own[chosen] >= OVERLAP).sum()
+    return [routes[k] for k in chosen], float(faults)
 
 
 def _options(arrow: Arrow, arrows: Sequence[Arrow], boxes: Sequence[Box]) -> list[Route]:
@@ -76,51 +78,72 @@ def _options(arrow: Arrow, arrows: Sequence[Arrow], boxes: Sequence[Box]) -> lis
     source, target, size = arrow
     if source and target:
         two_way = any(other[:2] == (target, source) for other in arrows)
-        paths = _transfers(source, target, two_way)
+        paths = _transfers(source, target, two_way, boxes)
     else:
         paths = _stubs(arrow)
     centres, sizes = np.array(boxes).T
+    strangers = np.array([box not in arrow[:2] for box in boxes])
+    middle = (centres.imag.min() + centres.imag.max()) / 2
     routes = []
     for corners, cost in paths:
         points = _trace(corners)
         # An arrow touches its own boxes at its ends, and must give the others a wider berth.
-        cost += OVERLAP * any(b.holds(points, -0.5 if b in arrow[:2] else 6) for b in boxes)
-        for label, extra in _labels(corners, arrow):
-            away, room = centres - label.centre, (sizes + size) / 2 + 3 + 3j
-            on_box = ((abs(away.real) < room.real) & (abs(away.imag) < room.imag)).any()
-            extra += OVERLAP * (on_box or label.holds(points, GAP - 1))
+        cost += OVERLAP * (_distance(points[:, None], centres, sizes) < 6.5 * strangers - 0.5).any()
+        if cost >= OVERLAP and routes:
+            continue
+        for label, extra in _labels(corners, arrow, middle):
+            room = _distance(label.centre, centres, sizes + size)
+            extra += OVERLAP * (room.min() < 3 or _distance(points, *label).min() < 2)
+            extra += 2 * (room[strangers] < 12).any()  # It would seem to belong to that box.
             routes.append(Route(corners, label, cost + extra))
-    return [r for r in routes if r.cost < OVERLAP] or routes[:1]
+    routes.sort(key=lambda route: route.cost)
+    clear = [route for route in routes if route.cost < OVERLAP]
+    return clear[: max(MOST_ROUTES // len(arrows), 40)] or routes[:1]
 
 
-def _transfers(a: Box, b: Box, two_way: bool) -> Iterator[tuple[tuple[complex, ...], float]]:
+def _distance(points: Any, centres: Any, sizes: Any) -> Array:
+    """Return how far points lie outside rectangles, across or up, whichever is further."""
+    away = points - centres
+    return np.maximum(abs(away.real) - sizes.real / 2, abs(away.imag) - sizes.imag / 2)
+
+
+def _transfers(
+    a: Box, b: Box, two_way: bool, boxes: Sequence[Box]
+) -> Iterator[tuple[Corners, float]]:
     """Yield paths from one box to another, with their costs: straight, with a bend, or round."""
     step = b.centre - a.centre
     shift = 4.5j * step / abs(step) * two_way
     yield (a.port(step, shift), b.port(-step, shift)), 0
     if step.real and step.imag:
         across, up = np.sign(step.real), 1j * np.sign(step.imag)
-        for shift in (0, 10, -10):
-            start, end = a.port(up, shift), b.port(-across)
-            yield (start, complex(start.real, end.imag), end), 4 + abs(shift) / 20
-            start, end = a.port(across), b.port(-up, shift)
-            yield (start, complex(end.real, start.imag), end), 4 + abs(shift) / 20
+        for x, y in itertools.product((0, 11, -11), (0, 9j, -9j)):
+            cost = 4 + (abs(x) + abs(y)) / 20
+            start, end = a.port(up, x), b.port(-across, y)
+            yield (start, complex(start.real, end.imag), end), cost
+            start, end = a.port(across, y), b.port(-up, x)
+            yield (start, complex(end.real, start.imag), end), cost
+    left, right = sorted([a.centre.real, b.centre.real])
+    passed = [box for box in boxes if left <= box.centre.real <= right]
     for out in (1j, -1j) if step.real else (-1, 1):
-        inward = 10 * np.sign(step.real) if step.real else 8j * np.sign(step.imag)
-        for lane, (p, q) in itertools.product(LANES, [(0, 0), (1, 0), (0, 1), (1, 1), (-1, -1)]):
+        inward = 11 * np.sign(step.real) if step.real else 8j * np.sign(step.imag)
+        near, far = (max((box.port(out) / out).real for box in group) for group in ([a, b], passed))
+        lanes = sorted({near + lane for lane in LANES[:2]} | {far + lane for lane in LANES})
+        for lane, (p, q) in itertools.product(lanes, [(0, 0), (1, 0), (0, 1), (1, 1), (-1, -1)]):
             start, end = a.port(out, p * inward), b.port(out, -q * inward)
-            heights = (start / out).real, (end / out).real
-            turns = [z + out * (max(heights) + lane - (z / out).real) for z in (start, end)]
-            yield (start, *turns, end), 6 + lane / 20 + (abs(p) + abs(q)) / 4 + (out == -1j)
+            turns = [z + out * (lane - (z / out).real) for z in (start, end)]
+            yield (
+                (start, *turns, end),
+                6 + (lane - near) / 20 + (abs(p) + abs(q)) / 4 + (out == -1j),
+            )
 
 
-def _stubs(arrow: Arrow) -> Iterator[tuple[tuple[complex, ...], float]]:
+def _stubs(arrow: Arrow) -> Iterator[tuple[Corners, float]]:
     """Yield short paths, with their costs. Births best come from the left, and deaths go down."""
     box = arrow.source or arrow.target
     assert box
     straight = (-1j, 1j, 1, -1) if arrow.source else (-1, 1j, -1j, 1)
     ways = [(way, 0, 1.5 * k) for k, way in enumerate(straight)]
-    ways += [(way, shift, cost + 3) for way, _, cost in ways if way.imag for shift in (10, -10)]
+    ways += [(way, shift, cost + 3) for way, _, cost in ways if way.imag for shift in (11, -11)]
     ways += [
         (x + y, x * (box.size.real - box.size.imag) / 2, 7) for x in (1, -1) for y in (-1j, 1j)
     ]
@@ -130,7 +153,7 @@ def _stubs(arrow: Arrow) -> Iterator[tuple[tuple[complex, ...], float]]:
         yield (path if arrow.source else path[::-1]), cost
 
 
-def _labels(corners: tuple[complex, ...], arrow: Arrow) -> Iterator[tuple[Box, float]]:
+def _labels(corners: Corners, arrow: Arrow, middle: float) -> Iterator[tuple[Box, float]]:
     """Yield places for a label, with their costs: at a free end, or beside the longest leg."""
     size = arrow.label_size
     start, end = max(itertools.pairwise(corners), key=lambda leg: abs(leg[1] - leg[0]))
@@ -143,12 +166,12 @@ def _labels(corners: tuple[complex, ...], arrow: Arrow) -> Iterator[tuple[Box, f
     transfer = arrow.source and arrow.target
     if not transfer:
         yield (beside(end, along) if arrow.source else beside(start, -along)), 0
+    # Above a level leg, and on the side of a slanting one that faces away from the middle.
+    up = -1 if along.imag and (start + end).imag / 2 < middle else 1
     for share in (0.5, 0.3, 0.7) if transfer else (0.5,):
         for side in (1j * along, -1j * along):
-            cost = 5 * abs(share - 0.5) + 0.2 * (side.imag < 0) + 0.1 * (side.real < 0)
-            if len(corners) == 2 and along.real and along.imag:
-                cost += 0.5 * (side.real * along.real > 0)
-            yield beside(start + share * (end - start), side), cost + (not transfer)
+            cost = 5 * abs(share - 0.5) + 0.4 * (up * side.imag < 0) + 0.1 * (side.real < 0)
+            yield beside(start + share * (end - start), side), cost + 2 * (not transfer)
 
 
 def _trace(corners: Sequence[complex]) -> np.ndarray:
@@ -172,12 +195,10 @@ def _clashes(routes: Sequence[Route]) -> Array:
     path, label = np.array([paths[r.corners] for r in routes]), slice(len(paths), None)
     lines, struck = shared[path][:, path], shared[path, label] > 0
     overlaps = struck | struck.T | (shared[label, label] > 0) | (lines > 30)  # 30: run together.
-    # Arrows that meet at an end would read as one.
-    for a, b in itertools.product(
-        np.array([(r.corners[0], r.corners[-1]) for r in routes]).T, repeat=2
-    ):
-        overlaps |= abs(a[:, None] - b) < 6
-    return OVERLAP * overlaps + CROSSING * (lines > 0)
+    tips = np.array([(corners[0], corners[-1]) for corners in paths])
+    joined = (abs(tips[:, None, :, None] - tips[:, None, :]) < 6).any(axis=(2, 3))
+    overlaps |= joined[path][:, path]  # Arrows that meet at an end would read as one.
+    return np.where(overlaps, OVERLAP, CROSSING * (lines > 0))
 
 
 def _fill(box: Box) -> np.ndarray:
@@ -187,20 +208,29 @@ def _fill(box: Box) -> np.ndarray:
     return (x[:, None] + 1j * y).ravel()
 
 
-def _choose(groups: list[slice], own: Array, clashes: Array) -> tuple[list[int], float]:
-    """Pick a route from each group, changing two at a time for as long as the total falls."""
+def _choose(groups: list[slice], own: Array, clashes: Array) -> list[int]:
+    """Pick a route from each group, by redrawing a few neighbours at a time while that helps."""
     for group in groups:
         clashes[group, group] = 0
-    chosen = [group.start + int(own[group].argmin()) for group in groups]
-    best = np.inf
-    while (total := own[chosen].sum() + clashes[np.ix_(chosen, chosen)].sum() / 2) < best - 1e-6:
-        best = total
-        for (i, a), (j, b) in itertools.combinations(enumerate(groups), 2):
-            others = [k for n, k in enumerate(chosen) if n not in (i, j)]
-            first, second = (own[g] + clashes[others, g].sum(axis=0) for g in (a, b))
-            p, q = divmod(int((first[:, None] + second + clashes[a, b]).argmin()), len(second))
-            chosen[i], chosen[j] = a.start + p, b.start + q
-    return chosen, float(total)
+    starts = [group.start for group in groups]
+    rivals = np.add.reduceat(np.add.reduceat(clashes, starts, axis=1), starts) > 0
+    shuffler = random.Random(0)  # Seeded, so a model always gets the same diagram.
+    chosen, best = np.array(starts), np.inf
+    for turn in range(ROUNDS * len(groups)):
+        first = turn % len(groups)
+        near = np.flatnonzero(rivals[first]).tolist()
+        redrawn = [first, *shuffler.sample(near, min(len(near), shuffler.randint(1, 8)))]
+        trial, kept = chosen.copy(), np.ones(len(groups), bool)
+        kept[redrawn] = False
+        for k in redrawn:
+            costs = own[groups[k]] + clashes[trial[kept], groups[k]].sum(axis=0)
+            if k == first and shuffler.random() < 0.5:  # Try a second best, to leave a dead end.
+                costs = costs + [4 * shuffler.random() for _ in costs]
+            trial[k], kept[k] = starts[k] + costs.argmin(), True
+        total = own[trial].sum() + clashes[trial[:, None], trial].sum() / 2
+        if total < best - 1e-6:
+            chosen, best = trial, total
+    return chosen.tolist()
 
 
 def _xy(z: complex | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
