@@ -1,5 +1,6 @@
 """A model's flow diagram."""
 
+import math
 import warnings
 from collections import defaultdict
 from typing import NamedTuple
@@ -36,7 +37,8 @@ class Drawing(NamedTuple):
 
 def diagram(model: BaseModel) -> Figure:
     """Draw a box for each compartment, tinted if it is infected, and an arrow for each flow."""
-    figure = NotebookFigure(layout="none")
+    figure = NotebookFigure()
+    figure.set_layout_engine("none")
     ax = figure.add_axes((0, 0, 1, 1))
     ax.set_axis_off()
     rates = _merge(model)
@@ -89,7 +91,7 @@ def _arrange(names: list[complex], labels: dict[Ends, complex], infected: set[in
             Box(complex(x[c], 36 * spread * r), complex(widths[c], SMALLEST_BOX.imag))
             for c, r in zip(column, row, strict=True)
         ]
-        at = {None: None, **dict(enumerate(boxes))}
+        at: dict[int | None, Box | None] = {None: None, **dict(enumerate(boxes))}
         routes, faults = route(
             [Arrow(at[a], at[b], size) for (a, b), size in labels.items()], boxes
         )
@@ -121,7 +123,8 @@ def _text(ax: Axes, text: str, size: float) -> Text:
 
 
 def _size(text: Text) -> complex:
-    return complex(*np.ceil(text.get_window_extent().size * 72 / text.figure.dpi))
+    extent, point = text.get_window_extent(), text.figure.dpi / 72
+    return complex(math.ceil(extent.width / point), math.ceil(extent.height / point))
 
 
 def _draw_box(ax: Axes, box: Box, infected: bool) -> None:

@@ -84,7 +84,7 @@ def _options(arrow: Arrow, arrows: Sequence[Arrow], boxes: Sequence[Box]) -> lis
     centres, sizes = np.array(boxes).T
     strangers = np.array([box not in arrow[:2] for box in boxes])
     middle = (centres.imag.min() + centres.imag.max()) / 2
-    routes = []
+    routes: list[Route] = []
     for corners, cost in paths:
         points = _trace(corners)
         # An arrow touches its own boxes at its ends, and must give the others a wider berth.
@@ -142,7 +142,7 @@ def _stubs(arrow: Arrow) -> Iterator[tuple[Corners, float]]:
     box = arrow.source or arrow.target
     assert box
     straight = (-1j, 1j, 1, -1) if arrow.source else (-1, 1j, -1j, 1)
-    ways = [(way, 0, 1.5 * k) for k, way in enumerate(straight)]
+    ways: list[tuple[complex, float, float]] = [(way, 0, 1.5 * k) for k, way in enumerate(straight)]
     ways += [(way, shift, cost + 3) for way, _, cost in ways if way.imag for shift in (11, -11)]
     ways += [
         (x + y, x * (box.size.real - box.size.imag) / 2, 7) for x in (1, -1) for y in (-1j, 1j)
@@ -159,28 +159,30 @@ def _labels(corners: Corners, arrow: Arrow, middle: float) -> Iterator[tuple[Box
     start, end = max(itertools.pairwise(corners), key=lambda leg: abs(leg[1] - leg[0]))
     along = (end - start) / abs(end - start)
 
-    def beside(point: complex, way: complex) -> Box:
+    def beside(point: complex, way: complex, gap: float = GAP) -> Box:
         depth = (abs(way.real) * size.real + abs(way.imag) * size.imag) / 2
-        return Box(point + way * (depth + GAP), size)
+        return Box(point + way * (depth + gap), size)
 
     transfer = arrow.source and arrow.target
     if not transfer:
         yield (beside(end, along) if arrow.source else beside(start, -along)), 0
     # Above a level leg, and on the side of a slanting one that faces away from the middle.
     up = -1 if along.imag and (start + end).imag / 2 < middle else 1
+    gap = GAP if transfer else GAP + 2  # Beside a short arrow, a label is next to the head.
     for share in (0.5, 0.3, 0.7) if transfer else (0.5,):
         for side in (1j * along, -1j * along):
             cost = 5 * abs(share - 0.5) + 0.4 * (up * side.imag < 0) + 0.1 * (side.real < 0)
-            yield beside(start + share * (end - start), side), cost + 2 * (not transfer)
+            yield beside(start + share * (end - start), side, gap), cost + 2 * (not transfer)
 
 
 def _trace(corners: Sequence[complex]) -> np.ndarray:
     """Return points along a path, no further apart than a cell."""
     distance = np.cumsum([0, *abs(np.diff(corners))])
-    return np.interp(np.linspace(0, distance[-1], int(distance[-1] / CELL) + 2), distance, corners)
+    steps = np.linspace(0, distance[-1], int(distance[-1] / CELL) + 2)
+    return np.interp(steps, distance, np.array(corners))
 
 
-def _clashes(routes: Sequence[Route]) -> Array:
+def _clashes(routes: Sequence[Route]) -> np.ndarray:
     """Return the cost of drawing each route together with each other."""
     paths = {corners: k for k, corners in enumerate(dict.fromkeys(r.corners for r in routes))}
     brush = _fill(Box(0, 2 * CELL * (1 + 1j)))
@@ -189,16 +191,18 @@ def _clashes(routes: Sequence[Route]) -> Array:
     x, y = (np.floor(v / CELL).astype(int) for v in _xy(np.concatenate(shapes)))
     cells = (x - x.min()) * (np.ptp(y) + 1) + y - y.min()
     owners = np.repeat(np.arange(len(shapes)), [len(shape) for shape in shapes])
-    cover = sparse.csr_array((np.ones(len(cells), bool), (owners, cells))).astype(np.int32)
+    cover = sparse.csr_array((np.ones(len(cells), bool), (owners, cells))).astype(np.int16)
     shared = (cover @ cover.T).toarray()
 
+    # Paths that share more than 30 cells run together, and those that share an end read as one.
     path, label = np.array([paths[r.corners] for r in routes]), slice(len(paths), None)
-    lines, struck = shared[path][:, path], shared[path, label] > 0
-    overlaps = struck | struck.T | (shared[label, label] > 0) | (lines > 30)  # 30: run together.
+    lines, struck = shared[: len(paths), : len(paths)], (shared[: len(paths), label] > 0)[path]
     tips = np.array([(corners[0], corners[-1]) for corners in paths])
     joined = (abs(tips[:, None, :, None] - tips[:, None, :]) < 6).any(axis=(2, 3))
-    overlaps |= joined[path][:, path]  # Arrows that meet at an end would read as one.
-    return np.where(overlaps, OVERLAP, CROSSING * (lines > 0))
+    between = np.where(joined | (lines > 30), OVERLAP, CROSSING * (lines > 0)).astype(np.float32)
+    clashes = between.take(path, axis=0).take(path, axis=1)
+    clashes[struck | struck.T | (shared[label, label] > 0)] = OVERLAP
+    return clashes
 
 
 def _fill(box: Box) -> np.ndarray:
@@ -208,12 +212,12 @@ def _fill(box: Box) -> np.ndarray:
     return (x[:, None] + 1j * y).ravel()
 
 
-def _choose(groups: list[slice], own: Array, clashes: Array) -> list[int]:
+def _choose(groups: list[slice], own: Array, clashes: np.ndarray) -> list[int]:
     """Pick a route from each group, by redrawing a few neighbours at a time while that helps."""
     for group in groups:
         clashes[group, group] = 0
     starts = [group.start for group in groups]
-    rivals = np.add.reduceat(np.add.reduceat(clashes, starts, axis=1), starts) > 0
+    rivals = [np.add.reduceat(clashes[group].sum(axis=0), starts) > 0 for group in groups]
     shuffler = random.Random(0)  # Seeded, so a model always gets the same diagram.
     chosen, best = np.array(starts), np.inf
     for turn in range(ROUNDS * len(groups)):
@@ -233,5 +237,5 @@ def _choose(groups: list[slice], own: Array, clashes: Array) -> list[int]:
     return chosen.tolist()
 
 
-def _xy(z: complex | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.real(z), np.imag(z)
+def _xy(z: Any) -> tuple[Any, Any]:
+    return z.real, z.imag

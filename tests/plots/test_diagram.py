@@ -219,9 +219,11 @@ def random_model(seed):
 
 
 def test_a_model_too_dense_to_draw_gets_a_warning():
-    flows = ";".join(f"{a}>{b} k*{a}" for a, b in itertools.permutations("ABCDEFG", 2))
+    flows = ";".join(f"{a}>{b} k*{a}" for a, b in itertools.permutations("ABCDEF", 2))
     with pytest.warns(UserWarning, match="too many flows"):
-        diagram(declare(flows))
+        seen = Rendered(declare(flows))
+    with pytest.raises(AssertionError):
+        assert_clear(seen)
 
 
 @pytest.mark.parametrize(
