@@ -12,11 +12,10 @@ dependencies:
       - jinja2==3.1.6
       - jupyter-client==8.10.0
       - jupyterlab==4.7.0
-      - latex2mathml==3.81.1
       - latexcodec==3.0.1
       - markdown-it-py==4.4.0
+      - math-core==0.9.0
       - matplotlib==3.11.2
-      - mdit-py-plugins==0.8.0
       - nbformat==5.11.1
       - nbval==0.11.0
       - numpy==2.4.6

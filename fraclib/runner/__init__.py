@@ -1,5 +1,7 @@
 """Run notebooks through papermill, and keep what they write."""
 
+TIMEOUT = 1800.0  # Seconds for one notebook.
+
 
 class RunError(Exception):
     """A refusal or a failure whose message is all that the user needs: no traceback is shown."""

@@ -13,9 +13,8 @@ from typing import Any
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-from fraclib.runner import RunError, catalog, kernel, parameters
+from fraclib.runner import TIMEOUT, RunError, catalog, kernel, parameters
 
-TIMEOUT = 1800.0
 _MOST_JOBS = 4  # Each kernel holds a few hundred megabytes.
 
 

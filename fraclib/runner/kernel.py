@@ -27,7 +27,7 @@ _ENVIRONMENT = {
     "PYTHONHASHSEED": "0",
 }
 _LONGEST_SOCKET_FOLDER = 85  # A socket's whole path must fit in about 100 bytes.
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # We report its failures.
 
@@ -59,6 +59,11 @@ class _Kernel(AsyncKernelManager):
         return await super().is_alive()
 
 
+def assignments(values: Mapping[str, Any]) -> str:
+    """Return the source of the cell that sets `values`."""
+    return "\n".join(["# Parameters", *(f"{name} = {value!r}" for name, value in values.items())])
+
+
 def inject(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
     """Set values in a cell below the parameters cell, as papermill does.
 
@@ -66,8 +71,8 @@ def inject(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
     """
     if not values:
         return
-    lines = ["# Parameters", *(f"{name} = {value!r}" for name, value in values.items())]
-    cell = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": ["injected-parameters"]})
+    cell = nbformat.v4.new_code_cell(assignments(values))
+    cell.metadata.tags = ["injected-parameters"]
     tagged = [catalog.has_tag(cell, "parameters") for cell in notebook.cells]
     notebook.cells.insert(tagged.index(True) + 1, cell)
 
@@ -117,7 +122,7 @@ def execute(
                 iopub_timeout=60,
             )
         except papermill.PapermillExecutionError as error:
-            cause = _COLOUR.sub("", f"{error.ename}: {error.evalue}")
+            cause = COLOUR.sub("", f"{error.ename}: {error.evalue}")
             raise RunError(f"An error {place()}\n{cause}") from None
         except (RuntimeError, TimeoutError) as error:
             if stop.is_set():

@@ -8,9 +8,8 @@ import nbformat
 
 from fraclib.record.files import write
 from fraclib.runner import RunError, batch, catalog, folders
+from fraclib.runner.baseline import SUFFIXES
 from fraclib.runner.tidy import tidy
-
-BASELINE_SUFFIXES = (".png", ".csv", ".tex")
 
 
 def update(names: Sequence[str] = (), jobs: int | None = None) -> batch.Outcome:
@@ -36,7 +35,7 @@ def _store(job: batch.Job, execute: batch.Execute) -> None:
         if _sources(catalog.read(job.path)) != _sources(notebook):
             raise RunError("The notebook was edited while it ran. Update it again.")
         for path in new.iterdir():
-            if path.is_file() and path.suffix not in BASELINE_SUFFIXES:
+            if path.is_file() and path.suffix not in SUFFIXES:
                 path.unlink()
         with folders.locked(baseline.parent):
             write(job.path, nbformat.writes(notebook) + "\n")

@@ -1,0 +1,140 @@
+"""Compare results with their baseline: `python -m fraclib.runner.baseline [RESULTS [FIGURES]]`.
+
+A number in plotted data or in a table may move by `TOLERANCE` of its column's largest magnitude.
+A number inside text, as in a claim, may move by `TOLERANCE` of itself. A change under `FLOOR` is
+round-off. All other text must be equal. Pictures and LaTeX are checked only to be there.
+"""
+
+import argparse
+import csv
+import math
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+
+TOLERANCE = 1e-6
+FLOOR = 1e-12
+SUFFIXES = (".png", ".csv", ".tex")
+_NUMBER = re.compile(r"((?<![\w.])-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)")
+
+
+def differences(
+    results: Path, baseline: Path, tolerance: float = TOLERANCE, floor: float = FLOOR
+) -> list[str]:
+    """Return a line for each way in which one notebook's results differ from its baseline."""
+    if absent := [folder for folder in (results, baseline) if not folder.is_dir()]:
+        return [f"{folder}: no such folder" for folder in absent]
+    new, old = (
+        sorted(path.name for path in folder.iterdir() if path.suffix in SUFFIXES)
+        for folder in (results, baseline)
+    )
+    lines = [f"{name}: {fault}" for name, fault in _unmatched(new, old)]
+    for name in old:
+        if name in new and name.endswith(".csv"):
+            found = _compare_files(results / name, baseline / name, tolerance, floor)
+            lines += [f"{name}: {line}" for line in found]
+    return [f"{baseline.name}/{line}" for line in lines]
+
+
+def _unmatched(new: Sequence[str], old: Sequence[str]) -> Iterator[tuple[str, str]]:
+    yield from ((name, "missing from the results") for name in Counter(old) - Counter(new))
+    yield from ((name, "not in the baseline") for name in Counter(new) - Counter(old))
+
+
+def _read(path: Path) -> tuple[list[str], list[list[str]]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = list(csv.reader(file)) or [[]]
+    return header, [row + [""] * (len(header) - len(row)) for row in rows]
+
+
+def _compare_files(results: Path, baseline: Path, tolerance: float, floor: float) -> Iterator[str]:
+    (new_names, new), (old_names, old) = _read(results), _read(baseline)
+    unmatched = [f"column {name!r} is {fault}" for name, fault in _unmatched(new_names, old_names)]
+    yield from unmatched
+    if not unmatched and new_names != old_names:
+        name = next(b for a, b in zip(new_names, old_names, strict=True) if a != b)
+        yield f"column {name!r} has moved: the columns are in another order"
+    is_claims = baseline.name == "claims.csv"
+    places = [f"row {number}" for number in range(1, len(old) + 1)]
+    if is_claims:  # Claims are matched by name, so that one more does not shift the rest.
+        by_new, by_old = ({": ".join(row[:2]): row for row in rows} for rows in (new, old))
+        yield from (f"{c!r} is {fault}" for c, fault in _unmatched(list(by_new), list(by_old)))
+        shared = [claim for claim in by_old if claim in by_new]
+        new, old = ([rows[claim] for claim in shared] for rows in (by_new, by_old))
+        places = list(map(repr, shared))
+    elif len(new) != len(old):
+        yield f"{len(new)} rows, and the baseline has {len(old)}"
+    for k, name in enumerate(old_names):
+        if name not in new_names:
+            continue
+        j = k if new_names == old_names else new_names.index(name)
+        cells = [(place, a[j], b[k]) for place, a, b in zip(places, new, old, strict=False)]
+        if is_claims and name not in ("computed", "note"):
+            changes = [(math.inf, _reworded(*cell)) for cell in cells if cell[1] != cell[2]]
+        else:
+            scale = None if is_claims else max((abs(_value(b) or 0) for *_, b in cells), default=0)
+            changes = [c for cell in cells for c in _changes(*cell, scale, tolerance, floor)]
+        if changes:
+            count = f" ({len(changes)} changes in all)" if len(changes) > 1 else ""
+            yield f"column {name!r}, {max(changes, key=lambda change: change[0])[1]}{count}"
+
+
+def _value(text: str) -> float | None:
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def _reworded(place: str, new: str, old: str) -> str:
+    return f"{place}: {old!r} became {new!r}"
+
+
+def _changes(
+    place: str, new: str, old: str, scale: float | None, tolerance: float, floor: float
+) -> Iterator[tuple[float, str]]:
+    """Yield the relative size and the description of each change in a cell that is too large."""
+    if new == old:
+        return
+    new_parts, old_parts = _NUMBER.split(new), _NUMBER.split(old)
+    if new_parts[::2] != old_parts[::2]:
+        yield math.inf, _reworded(place, new, old)
+        return
+    for a, b in zip(new_parts[1::2], old_parts[1::2], strict=True):
+        change = abs(float(a) - float(b))
+        if scale is not None and b == old:
+            size, measure, slack = scale, "the column's largest", 0.0
+        else:
+            size, measure, slack = abs(float(b)), "its size", _rounding(b)
+        if change > max(tolerance * size, floor, slack):
+            share = change / size if size else math.inf
+            amount = f"{change:.2g}, or {share:.2g} of {measure} (tolerance {tolerance:g})"
+            yield share, f"{place}: {b} became {a}, a change of {amount}"
+
+
+def _rounding(number: str) -> float:
+    """Noise can tip the last digit of a long decimal. In a count or a short one, that is news."""
+    _, digits, exponent = Decimal(number).as_tuple()
+    return 1.5 * 10.0 ** int(exponent) if len(digits) >= 6 and "." in number else 0.0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m fraclib.runner.baseline", description=__doc__)
+    parser.add_argument("results", nargs="?", type=Path, default=Path("results"))
+    parser.add_argument("figures", nargs="?", type=Path, default=Path("figures"))
+    parser.add_argument("--tolerance", type=float, default=TOLERANCE)
+    options = parser.parse_args(arguments)
+    baselines = sorted(options.figures.glob("[!.]*/"))
+    pairs = [
+        (options.results / b.name, b) for b in baselines if (options.results / b.name).is_dir()
+    ]
+    if not pairs:
+        parser.error(f"no folder in {options.results} has a baseline in {options.figures}")
+    found = {old.name: differences(new, old, options.tolerance) for new, old in pairs}
+    for key, lines in found.items():
+        print("\n".join(lines) or f"{key} matches its baseline.")
+    return int(any(found.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,66 @@
+"""index.html: what every run in a folder of results found."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from fraclib.record.claims import DIFFERS, PARTLY
+from fraclib.runner import catalog, results
+from fraclib.runner.pages import render
+
+
+def report_page(out: Path) -> str:
+    """Render the report from the files in `out`, so that it covers earlier runs too."""
+    folders = sorted(path.parent for path in out.glob(f"[!.]*/{results.RECORD}"))
+    records = {folder: results.read_record(folder) for folder in folders}
+    entries = [_entry(folder, record) for folder, record in records.items() if record]
+    course = [path.stem for path in catalog.course()]
+    known = [path.stem for path in catalog.papers()] + course
+    lessons = {e["key"]: e for e in entries if e["key"] in course and not e["captions"]}
+    present = {entry["key"] for entry in entries}
+    return render(
+        "report.html",
+        title="Results",
+        entries=sorted(
+            (entry for entry in entries if entry["key"] not in lessons),
+            key=lambda entry: not entry["citation"],
+        ),
+        pages=[e for key in course for e in entries if e["key"] == key],
+        lessons=lessons,
+        missing=[key for key in known if key not in present],
+        unreadable=[folder.name for folder, record in records.items() if not record],
+    )
+
+
+def _entry(folder: Path, record: results.Record) -> dict[str, Any]:
+    claims, captions = results.read_claims(folder), _captions(folder)
+    files = [name for name in record["files"] if (folder / name).is_file()]
+    items: dict[str, list[str]] = {}
+    for name in sorted(files, key=_paper_order):
+        stem, _, suffix = name.rpartition(".")
+        if stem in captions or suffix == "png":
+            items.setdefault(stem, []).append(suffix)
+    citation = record["citation"]
+    return {
+        **record,
+        "key": folder.name,
+        "label": (citation and citation["label"]) or record["title"] or folder.name,
+        "captions": captions,
+        "counts": results.count_verdicts(claims),
+        "shortfalls": [claim for claim in claims if claim.get("verdict") in (DIFFERS, PARTLY)],
+        "figures": {stem: kinds for stem, kinds in items.items() if "png" in kinds},
+        "tables": {stem: kinds for stem, kinds in items.items() if "png" not in kinds},
+    }
+
+
+def _captions(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / "captions.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _paper_order(name: str) -> tuple[bool, str]:
+    """Sort figure-2 before figure-10, and our additions last."""
+    return name.startswith("extra-"), re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)

@@ -1,0 +1,73 @@
+"""`fraclib reproduce` and `fraclib run`: check, execute, render, and swap the results in."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import nbformat
+
+from fraclib.runner import TIMEOUT, batch, catalog, folders, kernel, parameters, results
+from fraclib.runner.citations import Citation, read_citations
+from fraclib.runner.pages.links import Links
+from fraclib.runner.pages.notebook import notebook_page
+from fraclib.runner.pages.report import report_page
+from fraclib.runner.tidy import tidy
+
+
+def prepare(paths: Iterable[Path], given: Iterable[tuple[str, str]] = ()) -> list[batch.Job]:
+    """Load notebooks, and give each its share of the (name, text) pairs of `-p`."""
+    jobs = [batch.Job.load(path) for path in paths]
+    values = parameters.overrides({job.key: job.parameters for job in jobs}, given)
+    for job in jobs:
+        job.overrides = values[job.key]
+    return jobs
+
+
+def run(
+    jobs: Sequence[batch.Job], out: Path, workers: int | None = None, timeout: float = TIMEOUT
+) -> batch.Outcome:
+    """Run each job into `out/<key>`, and keep the report in `out` up to date."""
+    results.check_out(out)
+    for job in jobs:
+        results.check_replaceable(out / job.key)
+    citations = read_citations(catalog.home() / "papers.bib")
+    with folders.draft(out):  # An unwritable folder is refused once, before any kernel starts.
+        rendered = {job.key for job in jobs}
+        rendered |= {folder.name for folder in out.iterdir() if results.read_record(folder)}
+
+    def work(job: batch.Job, execute: batch.Execute) -> None:
+        target = out / job.key
+        with folders.draft(out) as new:
+            notebook = execute(job.values(new))
+            for cell in notebook.cells:
+                if catalog.has_tag(cell, "injected-parameters"):
+                    cell.source = kernel.assignments(job.values(target))
+            tidy(notebook, {str(new): str(target)})
+            _write(new / f"{job.key}.ipynb", nbformat.writes(notebook))
+            links = Links(job.path.parent, target, rendered)
+            _write(new / f"{job.key}.html", notebook_page(notebook, job.key, links))
+            record = _record(job, citations.get(job.key), new)
+            _write(new / results.RECORD, json.dumps(record, ensure_ascii=False, indent=1))
+            with folders.locked(out):
+                results.check_replaceable(target)
+                folders.swap(new, target)
+                _write(new.parent / results.REPORT, report_page(out))
+                (new.parent / results.REPORT).replace(out / results.REPORT)
+
+    return batch.run_all(jobs, work, workers, timeout)
+
+
+def _record(job: batch.Job, citation: Citation | None, folder: Path) -> results.Record:
+    return results.Record(
+        format=results.FORMAT,
+        title=catalog.title(job.notebook),
+        citation=citation,
+        parameters={name: repr(p.default) for name, p in job.parameters.items() if name != "out"},
+        overrides={name: repr(value) for name, value in job.overrides.items()},
+        versions=results.versions(),
+        files=results.files_in(folder),
+    )
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text + "\n", encoding="utf-8", errors="replace", newline="\n")
