@@ -122,4 +122,6 @@ class Model(BaseModel):
         """Draw the flow diagram."""
         from fraclib.plots.diagram import diagram  # Only a drawing should wait for Matplotlib.
 
-        return diagram(self)
+        figure = diagram(self)
+        figure.set_label("; ".join(f"{flow}: {flow.rate}" for flow in self.flows))
+        return figure

@@ -202,6 +202,7 @@ class BaseModel:
             float(times.max()),
             y0,
             self._alpha,
+            pointwise=lambda t, y: rhs(np.float64(t), y, values),
         )
         y = self._solve(problem, times, options)
         index = pd.Index(times, name="t", copy=False)

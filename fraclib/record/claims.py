@@ -65,22 +65,16 @@ def spell(value: Any, digits: int = DIGITS) -> str:
     return str(value).replace("**", "^")
 
 
-def compare_formulas(printed: Any, derived: Any) -> str:
-    """Judge whether two formulas, or two matrices entry by entry, are the same function."""
+def formula_gaps(printed: Any, derived: Any) -> list[sympy.Expr]:
+    """Return printed - derived for two formulas, or entry by entry for two lists or matrices."""
     left, right = (
-        list(sympy.Matrix(side))
-        if np.iterable(side) or isinstance(side, sympy.MatrixBase)
-        else [side]
+        exact(sympy.Matrix(side if isinstance(side, list | tuple | sympy.MatrixBase) else [side]))
         for side in (printed, derived)
     )
     if len(left) != len(right):
         raise ValueError(f"There are {len(left)} printed and {len(right)} derived formulas.")
-    return verdict(
-        [
-            _is_zero(exact(sympy.S.Zero + a) - exact(sympy.S.Zero + b))
-            for a, b in zip(left, right, strict=True)
-        ]
-    )
+    gaps = (a - b for a, b in zip(left, right, strict=True))
+    return [sympy.S.Zero if _is_zero(gap) else sympy.factor(gap) for gap in gaps]
 
 
 def _is_zero(difference: sympy.Expr) -> bool:

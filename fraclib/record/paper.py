@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +15,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from fraclib.names import unknown_name
-from fraclib.plots.style import SCREEN_DPI, png
+from fraclib.plots.style import SCREEN_DPI, in_256_colours, png
 from fraclib.record import claims, plotted
 from fraclib.record.claims import Claim
 from fraclib.record.files import csv_text, write
@@ -60,15 +61,19 @@ class Paper:
         `extra-name.png`.
         """
         stem, title = self._register("figure", number, caption)
-        write(self._out / f"{stem}.png", png(figure, PRINT_DPI))
+        picture = png(figure, PRINT_DPI)
+        write(self._out / f"{stem}.png", picture)
+        engine: Any = figure.get_layout_engine()
+        figure.set_layout_engine("none")  # The layout is found, and finding it is slow.
         buffer = io.BytesIO()
         with mpl.rc_context({"pdf.fonttype": 42}):
             blank = {"CreationDate": None, "Creator": None, "Producer": None}
             figure.savefig(buffer, format="pdf", metadata=blank)
+        figure.set_layout_engine(engine)
         write(self._out / f"{stem}.pdf", buffer.getvalue())
         if panels := plotted.read_figure(figure):
             write(self._out / f"{stem}.csv", plotted.as_csv(panels))
-        show(figure, title)
+        _show_figure(figure, picture, title)
 
     def table(
         self,
@@ -99,7 +104,8 @@ class Paper:
     ) -> None:
         """Check a printed number, or a tuple of them, to one unit of the last printed digit."""
         text, verdict = claims.compare_numbers(printed, computed)
-        self._record(Claim(where, claim, printed, text, verdict, note), depends)
+        row = Claim(where, claim, printed, text, verdict, note)
+        self._record(row, depends, f"printed {printed}, computed {text}")
 
     def numbers(
         self,
@@ -109,11 +115,16 @@ class Paper:
         note: str = "",
         depends: str | None = None,
     ) -> None:
-        """Check a printed table, whose cells are text, with one claim for each cell."""
-        if printed.shape != computed.shape:
-            raise ValueError(f"{where} has shape {printed.shape}; computed has {computed.shape}.")
+        """Check a printed table, whose cells are text, with one claim for each cell.
+
+        Rows are paired by position and columns by name. An override may leave a cell without
+        its partner, which then counts as NaN.
+        """
+        paired = computed.reset_index(drop=True).reindex(
+            range(len(printed)), columns=printed.columns
+        )
         rows = []
-        for (label, texts), values in zip(printed.iterrows(), computed.to_numpy(), strict=True):
+        for (label, texts), values in zip(printed.iterrows(), paired.to_numpy(), strict=True):
             place = f"{printed.index.name} = {label}" if printed.index.name else label
             for (column, text), value in zip(texts.items(), values, strict=True):
                 outcome = claims.compare_numbers(text, value)
@@ -131,9 +142,11 @@ class Paper:
         depends: str | None = "",
     ) -> None:
         """Check that a printed SymPy formula, list or matrix is the one derived."""
-        verdict = claims.compare_formulas(printed, derived)
-        texts = claims.spell(printed), claims.spell(derived)
-        self._record(Claim(where, claim, *texts, verdict, note), depends)
+        gaps = claims.formula_gaps(printed, derived)
+        verdict = claims.verdict([gap == 0 for gap in gaps])
+        row = Claim(where, claim, claims.spell(printed), claims.spell(derived), verdict, note)
+        gap = claims.spell(gaps[0] if len(gaps) == 1 else gaps)
+        self._record(row, depends, "" if verdict == claims.CONFIRMED else f"printed - ours = {gap}")
 
     def statement(
         self,
@@ -147,7 +160,7 @@ class Paper:
     ) -> None:
         """Check a statement. `holds` is a truth value or many, and `computed` the evidence."""
         row = Claim(where, claim, printed, claims.spell(computed), claims.verdict(holds), note)
-        self._record(row, depends)
+        self._record(row, depends, row.computed)
 
     def claims(self) -> None:
         """Write claims.csv, and show the count of each verdict and the claims that fall short."""
@@ -158,15 +171,11 @@ class Paper:
         if short:
             display(Table(pd.DataFrame(short)))
 
-    def _record(self, row: Claim, depends: str | None) -> None:
+    def _record(self, row: Claim, depends: str | None, detail: str) -> None:
         row = self._keep(row, depends)
-        print(f"[{row.verdict}] {row.where}: {row.claim}")
-        if len(row.printed + row.computed) > 80:
-            print(f"    printed:  {row.printed}\n    computed: {row.computed}")
-        elif row.printed == "stated":
-            print(f"    {row.computed}")
-        else:
-            print(f"    printed {row.printed}, computed {row.computed}")
+        print(f"[{row.verdict}] {row.where}: {row.claim}" + (detail and f"\n    {detail}"))
+        if row.note and row.verdict != claims.CONFIRMED:
+            print(f"    {row.note}")
 
     def _keep(self, row: Claim, depends: str | None) -> Claim:
         names = list(self._published) if depends is None else depends.split()
@@ -204,19 +213,26 @@ def show(
     """
     if isinstance(item, pd.DataFrame | pd.Series):
         display(Table(pd.DataFrame(item), caption, formats))
-        return
-    bundle = {"image/png": png(item, SCREEN_DPI), "text/plain": caption or "Figure"}
-    display(bundle, raw=True, metadata={"image/png": {"alt": caption or "Figure"}})
-    if panels := plotted.read_figure(item):
-        summary = plotted.summary(panels)
     else:
-        texts = (" ".join(text.get_text().split()) for ax in item.axes for text in ax.texts)
-        summary = f"Drawn: {'; '.join(sorted(texts))}"
+        _show_figure(item, png(item, PRINT_DPI), caption)
+
+
+def _show_figure(figure: Figure, picture: bytes, caption: str) -> None:
+    size = {"width": round(SCREEN_DPI * figure.get_figwidth()), "alt": caption or "Figure"}
+    bundle = {"image/png": in_256_colours(picture), "text/plain": "<Figure>"}
+    display(bundle, raw=True, metadata={"image/png": size})
+    if panels := plotted.read_figure(figure):
+        summary = plotted.summary(panels)
+    elif figure.get_label():
+        summary = textwrap.fill(f"Drawn: {figure.get_label()}", 100, subsequent_indent="    ")
+    else:
+        texts = (" ".join(text.get_text().split()) for ax in figure.axes for text in ax.texts)
+        summary = "Drawn: " + "; ".join(sorted(texts)).replace("$", "")
     print(f"{caption}\n{summary}".strip())
-    if item.canvas.manager:  # Made by pyplot, which would show it once more.
+    if figure.canvas.manager:  # Made by pyplot, which would show it once more.
         from matplotlib import pyplot
 
-        pyplot.close(item)
+        pyplot.close(figure)
 
 
 def _differ(value: Any, published: Any) -> bool:

@@ -25,6 +25,8 @@ class Problem:
     - "sparse": one sparse matrix that stands for all k;
     - "blocks": shape (m, m, b), for b independent systems of m equations each, where
       equation i of system j is row i * b + j of y.
+
+    `pointwise` may offer a quicker f for one time and one state.
     """
 
     rhs: Callable[[Array, Array], Array]
@@ -34,9 +36,12 @@ class Problem:
     y0: Array
     alpha: Array
     structure: str = "dense"
+    pointwise: Callable[[float, Array], Array] | None = None
 
     def rhs_at(self, t: float, y: Array) -> Array:
         """Evaluate f at one time and one state."""
+        if self.pointwise:
+            return self.pointwise(t, y)
         return self.rhs(np.array([t]), y[:, None])[:, 0]
 
     def finite_jacobian(self, t: Array, y: Array) -> Any:
@@ -60,6 +65,9 @@ def from_functions(
     """Wrap a user's `fun` and `jac`, after checking the shapes that they return."""
     n = len(y0)
 
+    def pointwise(t: float, y: Array) -> Array:
+        return _real(fun(t, y.copy(), *args), (n,), "fun").copy()
+
     def rhs(t: Array, y: Array) -> Array:
         if vectorized:
             return _real(fun(t, y.copy(), *args), (n, len(t)), "fun")
@@ -80,9 +88,9 @@ def from_functions(
         return sparse.csr_array(matrix, dtype=float, copy=True)
 
     with np.errstate(all="ignore"):
-        if jac is not None and sparse.issparse(jacobian(np.array(span[:1]), y0[:, None])):
-            return Problem(rhs, jacobian, *span, y0, alpha, "sparse")
-    return Problem(rhs, jacobian, *span, y0, alpha)
+        is_sparse = jac is not None and sparse.issparse(jacobian(np.array(span[:1]), y0[:, None]))
+    structure = "sparse" if is_sparse else "dense"
+    return Problem(rhs, jacobian, *span, y0, alpha, structure, None if vectorized else pointwise)
 
 
 def sparse_if_large(problem: Problem) -> Problem:
