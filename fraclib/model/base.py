@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fraclib.model.expressions import TIME, check_name, parse
 from fraclib.model.flows import Flow, read_flows, recover_flows
+from fraclib.model.latex import Printer, latex_name
 from fraclib.model.system import System
 from fraclib.names import unknown_name
 from fraclib.solvers import arguments
@@ -268,14 +269,16 @@ class BaseModel:
         ).replace("+ -", "- ")
 
     def _repr_latex_(self) -> str:
-        def tex(setting: Setting) -> str:
-            return sympy.latex(sympy.Symbol(setting) if isinstance(setting, str) else setting)
+        printer = Printer(self.compartments)
+
+        def tex(part: Any) -> str:
+            return latex_name(part) if isinstance(part, str) else printer.doprint(sympy.S(part))
 
         lines = zip(self._order, self.equations.items(), self._diffusion, strict=True)
         rows = [
             rf"D^{{{tex(order)}}} {tex(name)} &= "
             + (rf"{tex(spread)} \Delta {tex(name)} + " if spread else "")
-            + sympy.latex(equation)
+            + tex(equation)
             for order, (name, equation), spread in lines
         ]
         return r"$$\begin{aligned}" + r" \\ ".join(rows).replace("+ -", "-") + r"\end{aligned}$$"

@@ -29,8 +29,6 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     "max": (sympy.Max, 2, 10),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.USub: operator.neg,
@@ -129,6 +127,12 @@ class _Reader:
                 if exponent.is_number and abs(exponent) > LARGEST_EXPONENT:
                     raise ValueError(f"The limit on an exponent is {LARGEST_EXPONENT}.")
                 return base**exponent
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                terms = []  # In a loop, since a long sum nests too deep for recursion.
+                while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+                    terms.append(self._value(node.right) * (-1) ** isinstance(node.op, ast.Sub))
+                    node = node.left
+                return sympy.Add(self._value(node), *terms)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](self._value(left), self._value(right))
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:

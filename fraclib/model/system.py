@@ -102,4 +102,6 @@ class System:
         return lambda parameters: [t for t in function(0.0, nobody, parameters) if np.isfinite(t)]
 
 
-_shared_system = lru_cache(maxsize=32)(System)
+@lru_cache(maxsize=32)
+def _shared_system(*parts: Any) -> System:
+    return System(*parts)

@@ -125,10 +125,15 @@ def _real(value: Any, shape: tuple[int, ...], name: str) -> Array:
 def _difference_quotients(
     rhs: Callable[[Array, Array], Array], t: float, y: Array, y0: Array
 ) -> Array:
-    """Approximate the Jacobian by forward differences, each scaled to its component."""
+    """Approximate the Jacobian by finite differences, each scaled to its component.
+
+    The smaller of the forward and backward quotients is kept, so that a jump in f is not taken
+    for a steep slope, and the edge of its domain does no harm.
+    """
     size = np.maximum(np.abs(y), 1e-3 * np.abs(y0))
     size = np.maximum(size, 1e-6 * size.max()) if size.any() else np.ones_like(y)
     shift = np.sqrt(EPS) * size
-    states = np.column_stack([y, y[:, None] + np.diag(shift)])
-    values = rhs(np.full(len(y) + 1, t), states)
-    return (values[:, 1:] - values[:, :1]) / shift
+    states = np.column_stack([y, y[:, None] + np.diag(shift), y[:, None] - np.diag(shift)])
+    values = rhs(np.full(2 * len(y) + 1, t), states)
+    rises, falls = np.hsplit(values[:, 1:] - values[:, :1], 2)
+    return np.where((np.abs(falls) < np.abs(rises)) | np.isnan(rises), -falls, rises) / shift

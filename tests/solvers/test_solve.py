@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from fraclib import solve_fde
+from tests.exact import relax
+
+METHODS = [{}, *({"method": method, "step": 0.01} for method in ("pece", "gl", "l1"))]
+
+
+def decay(t, y):
+    return -y
+
+
+@pytest.mark.parametrize("options", METHODS)
+@pytest.mark.parametrize("y0", [1, (1,), [1], np.array([1]), np.float32(1)])
+def test_any_spelling_of_the_inputs(y0, options):
+    expected = solve_fde(decay, np.array([0.0, 2.0]), np.array([1.0]), 0.5, **options)
+    for fun in (lambda t, y: [-y[0]], lambda t, y: -y[0]):
+        np.testing.assert_array_equal(solve_fde(fun, (0.0, 2), y0, [0.5], **options).y, expected.y)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("options", METHODS)
+def test_args_reach_fun_and_jac(options, vectorized):
+    seen = set()
+
+    def jac(t, y, k):
+        seen.add(k)
+        return [[-k]]
+
+    options = options | {"args": (2,), "jac": jac, "vectorized": vectorized}
+    sol = solve_fde(lambda t, y, k: -k * y, (0, 1), 1, 0.7, **options)
+    assert sol(1)[0] == pytest.approx(relax(1, 0.7, 2), abs=5e-3)
+    assert seen == {2}
+
+
+def test_a_constant_among_vectorized_rows():
+    sol = solve_fde(lambda t, y: [1, y[0]], (0, 2), [0, 0], 1, vectorized=True)
+    np.testing.assert_allclose(sol(2), [2, 2])
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_shapes(options):
+    sol = solve_fde(decay, (0, 1), [1, 2], 0.5, t_eval=[1, 0, 0.25], **options)
+    assert sol.t.tolist() == [1, 0, 0.25]
+    assert sol.y[:, 1].tolist() == [1, 2]
+    assert (sol.y.shape, sol(0.5).shape, sol([0.5]).shape, sol([]).shape) == (
+        (2, 3),
+        (2,),
+        (2, 1),
+        (2, 0),
+    )
+    with pytest.raises(ValueError, match="outside the span"):
+        sol(1.5)
+
+
+def test_no_dense_output():
+    sol = solve_fde(decay, (0, 1), 1, 0.5, t_eval=[1], dense_output=False)
+    with pytest.raises(ValueError, match="dense_output=True"):
+        sol(0.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"t_span": 100}, r"t_span = 100 .*pair"),
+        ({"t_span": (1, 0)}, "start < end"),
+        ({"t_span": (0, np.inf)}, "t_span"),
+        ({"alpha": 0}, r"alpha = 0 .*\(0, 1\]"),
+        ({"alpha": 1.05}, r"alpha = 1.05 .*\(0, 1\]"),
+        ({"alpha": np.nan}, r"alpha = nan .*\(0, 1\]"),
+        ({"alpha": "0.5"}, "alpha = '0.5'"),
+        ({"alpha": [0.5, 0.6, 0.7]}, "alpha = .*3 values for 2"),
+        ({"y0": []}, "y0 is empty"),
+        ({"y0": [1, np.nan]}, "y0"),
+        ({"y0": [1j, 0]}, "y0"),
+        ({"step": 0.1}, "step = 0.1 .*collocation"),
+        ({"method": "pece"}, "step is missing"),
+        ({"method": "gl", "step": -1}, "step = -1 .*positive"),
+        ({"method": "l1", "step": 1e-12}, "limit .*5,000,000"),
+        ({"method": "l1", "step": 0.1, "breakpoints": [0.5]}, "breakpoints"),
+        ({"method": "RK45"}, "method = 'RK45' .*pece"),
+        ({"rtol": 0}, "rtol = 0"),
+        ({"atol": -1}, "atol = -1"),
+        ({"t_eval": [0, 2]}, "t_eval holding 2"),
+        ({"args": 2}, r"\(2,\)"),
+        ({"fun": 3}, "fun = 3"),
+        ({"fun": lambda t, y: [1, 2, 3]}, r"fun returned shape \(3,\)"),
+        ({"fun": lambda t, y: None}, "fun returned None"),
+        ({"fun": lambda t, y: 1j * y}, "real"),
+        ({"jac": lambda t, y: [1, 2]}, "jac returned shape"),
+    ],
+)
+def test_bad_arguments_are_named(change, message):
+    good = {"fun": decay, "t_span": (0, 1), "y0": [1, 2], "alpha": 0.5}
+    with pytest.raises((ValueError, TypeError), match=message):
+        solve_fde(**good | change)
