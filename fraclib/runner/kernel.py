@@ -1,5 +1,6 @@
 """Execute one notebook through papermill, on this interpreter, and leave no kernel behind."""
 
+import asyncio
 import logging
 import os
 import re
@@ -15,6 +16,7 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
 from nbformat import NotebookNode
 
 from fraclib.runner import RunError, catalog
@@ -50,13 +52,15 @@ class _Kernel(AsyncKernelManager):
         with (self._scratch / "log").open("wb") as log:
             environment = _ENVIRONMENT | dict(os.environ)
             await super().start_kernel(stdout=log, stderr=log, env=environment, **options)
+        threading.Thread(target=self._watch, args=[self.provisioner], daemon=True).start()
 
-    async def is_alive(self) -> bool:  # type: ignore[override]
-        """End the kernel if it is due. The client asks once a second while a cell runs."""
-        if self._must_end() and self.provisioner and self.provisioner.has_process:
-            await self.provisioner.kill()
-            await self.provisioner.wait()
-        return await super().is_alive()
+    def _watch(self, provisioner: LocalProvisioner) -> None:
+        """Kill the kernel and its children when it is due. The client then finds it dead."""
+        while provisioner.has_process:
+            if self._must_end():
+                asyncio.run(provisioner.kill())
+                return
+            time.sleep(0.1)
 
 
 def assignments(values: Mapping[str, Any]) -> str:
