@@ -1,0 +1,149 @@
+import json
+import os
+
+import nbformat
+import pytest
+from nbformat.v4 import new_markdown_cell
+
+from fraclib.cli import main
+from fraclib.runner import catalog, kernel
+from tests.runner.scratch import fraclib, make_project, snapshot, write_notebook, write_paper
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    root = make_project(tmp_path)
+    monkeypatch.chdir(root)
+    parameters = 'rate = 0.5  # per day\ndata = ""\nshape = {1: (0.5,)}'
+    read = "print(Path(data).read_text() if data else '', shape)"
+    write_paper(root, "first", new_markdown_cell("# The first"), read, parameters=parameters)
+    write_paper(root, "second", "assert rate > 0, 'a negative rate'")
+    write_notebook(root / "notebooks/lectures/01-start.ipynb", "print(6 * 7)")
+    return root
+
+
+def test_overrides_reach_the_notebooks_that_have_them(project, capsys):
+    (project / "my cases.txt").write_text("read from the caller's folder")
+    given = ["-p", "rate", "1/4", "-p", "data", "my cases.txt", "-p", "shape", "{2: [1]}"]
+    assert main(["reproduce", *given, "--out", "résultats 1"]) == 0
+
+    printed, folder = capsys.readouterr().out, project / "résultats 1/first"
+    assert "-p data applies to first. Run without it: second." in printed
+    assert "-p rate applies" not in printed
+    assert "claims: 1 confirmed" in printed
+    assert f"Report: résultats 1{os.sep}index.html" in printed
+    assert sorted(snapshot(folder)) == ["claims.csv", "first.html", "first.ipynb", "run.json"]
+    assert ",0.25," in (folder.parent / "second/claims.csv").read_text()
+    cells = nbformat.read(folder / "first.ipynb", 4).cells
+    assert cells[-1].outputs[0].text == "read from the caller's folder {2: (1.0,)}\n"
+    assert "draft" not in cells[1].source
+    record = json.loads((folder / "run.json").read_bytes())
+    assert (record["format"], record["citation"]["label"]) == (1, "Müller et al. (2001)")
+    assert (record["parameters"]["rate"], record["overrides"]["rate"]) == ("0.5", "0.25")
+
+
+def test_a_failing_cell_keeps_its_earlier_results_and_stops_no_other_paper(project, capsys):
+    assert main(["reproduce", "second"]) == 0
+    before = snapshot(project / "results/second")
+    assert main(["reproduce", "second", "first", "--jobs", "1", "-p", "rate", "-1e-3"]) == 1
+
+    errors = capsys.readouterr().err
+    assert "second failed. An error in code cell 3" in errors
+    assert "assert rate > 0" in errors
+    assert "AssertionError: a negative rate" in errors
+    assert snapshot(project / "results/second") == before
+    assert ",-0.001," in (project / "results/first/claims.csv").read_text()
+    report = (project / "results/index.html").read_text(encoding="utf-8")
+    assert "first/first.html" in report
+    assert "second/second.html" in report
+
+
+def test_a_group_runs_on_this_interpreter_whatever_kernel_is_registered(project, tmp_path):
+    (tmp_path / "kernels/python3").mkdir(parents=True)
+    other = {"argv": ["no-such-python"], "display_name": "Other", "language": "python"}
+    (tmp_path / "kernels/python3/kernel.json").write_text(json.dumps(other))
+    write_notebook(project / "notebooks/index.ipynb", new_markdown_cell("[Go](x/01-start.ipynb)"))
+    run = fraclib(project, "run", "lectures", env=os.environ | {"JUPYTER_PATH": str(tmp_path)})
+    assert (run.returncode, run.stderr) == (0, "")
+    pages = snapshot(project / "results")
+    assert b">42\n" in pages["01-start/01-start.html"]
+    assert b'href="../01-start/01-start.html"' in pages["index/index.html"]
+
+
+def test_a_run_replaces_what_a_notebook_wrote_by_itself_but_not_a_readers_notes(project, capsys):
+    folder = project / "results/second"
+    folder.mkdir(parents=True)
+    for name in ("captions.json", "figure-7.png", ".DS_Store"):
+        (folder / name).write_text("{}")
+    assert main(["reproduce", "second"]) == 0
+    assert not (folder / "figure-7.png").exists()
+    (folder / "notes.txt").write_text("mine")
+    assert main(["reproduce", "second"]) == 2
+    assert "notes.txt" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("reproduce frist", "Did you mean 'first'?"),
+        ("reproduce 01-start", "`fraclib run` takes any other notebook"),
+        ("run lecture", "Did you mean 'lectures'?"),
+        ("run absent.ipynb", "There is no file absent.ipynb"),
+        ("run mine/broken.ipynb", "is not a Jupyter notebook"),
+        ("run first mine/first.ipynb", "would write to one folder"),
+        ("reproduce -p rtae 1", "Did you mean 'rate'?"),
+        ("reproduce -p rate fast", "'fast' is not a finite number"),
+        ("reproduce -p rate 1 -p rate 2", "given twice"),
+        ("reproduce -p out there", "--out"),
+        ("run 01-start -p rate 1", "is tagged `parameters`"),
+        ("reproduce --out figures", "only `make update`"),
+        ("reproduce --out mine/../figures/new", "only `make update`"),
+        ("reproduce --out mine", "no run of this version wrote figure-1.png"),
+        ("reproduce --out site", "not a report of ours"),
+        ("reproduce --out papers.bib", "Cannot write to papers.bib"),
+        ("reproduce --out papers.bib/below", "Cannot write to papers.bib"),
+        ("init papers.bib", "Cannot write"),
+        ("list frist", "Did you mean 'first'?"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_runs(project, capsys, monkeypatch, command, message):
+    monkeypatch.delattr(kernel, "execute")
+    for name in ("mine/second/figure-1.png", "mine/broken.ipynb", "site/index.html"):
+        (project / name).parent.mkdir(parents=True, exist_ok=True)
+        (project / name).write_text("[]")
+    write_notebook(project / "mine/first.ipynb")
+    before = snapshot(project)
+    assert main(command.split()) == 2
+    assert message in capsys.readouterr().err
+    assert snapshot(project) == before
+
+
+@pytest.mark.parametrize("options", ["--jobs 0", "--timeout nan", "-p rate", "-p rate --out x"])
+def test_a_malformed_option_is_refused(project, options):
+    with pytest.raises(SystemExit, match="2"):
+        main(["reproduce", *options.split()])
+
+
+def test_list_gives_the_notebooks_and_then_the_parameters(project, capsys):
+    assert main(["list"]) == 0
+    assert (
+        "papers\n  first   The first\n  second\n\nlectures\n  01-start" in capsys.readouterr().out
+    )
+    assert main(["list", "second"]) == 0
+    assert capsys.readouterr().out.splitlines()[1:] == ["  rate = 0.5  per day"]
+
+
+def test_init_copies_every_notebook_and_never_overwrites(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ours = catalog.find(["all"])
+    assert main(["init", "my course"]) == 0
+    monkeypatch.chdir("my course")
+    copies = catalog.find(["all"])
+    assert all(path.is_relative_to(tmp_path) for path in copies)
+    assert [path.read_bytes() for path in copies] == [path.read_bytes() for path in ours]
+
+    copies[0].write_text("my edit")
+    (tmp_path / "my course/papers.bib").unlink()
+    assert main(["init", "."]) == 0
+    assert copies[0].read_text() == "my edit"
+    assert f"{copies[0].name}, which differs from ours.\nCopied 1 file " in capsys.readouterr().out
