@@ -19,7 +19,7 @@ from fraclib.model.system import System
 from fraclib.names import unknown_name
 from fraclib.solvers import arguments
 from fraclib.solvers.problem import Array, Problem
-from fraclib.solvers.solve import solve_problem
+from fraclib.solvers.solve import RTOL, solve_problem
 
 Setting: TypeAlias = float | str  # A number, or the name of a parameter.
 State: TypeAlias = Mapping[str, Any] | pd.Series
@@ -220,7 +220,12 @@ class BaseModel:
         if switches and options.get("method", "collocation") == "collocation":
             given = arguments.real_numbers("breakpoints", options.get("breakpoints", ()))
             options = {**options, "breakpoints": [*given, *switches]}
-        return solve_problem(problem, times, **options).y
+        y = solve_problem(problem, times, **options).y
+        if y.min() < 0:  # An empty compartment may come out a hair below 0.
+            size = np.maximum(y.max(axis=1), problem.y0)
+            slack = np.maximum(options.get("rtol", RTOL) * size, options.get("atol", 0.0))
+            y[(y < 0) & (y >= -slack[:, None])] = 0.0
+        return y
 
     def _check_compartments(self, names: Iterable[str]) -> None:
         for name in names:

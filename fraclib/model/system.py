@@ -1,5 +1,6 @@
 """A model's formulas and their compiled forms, shared by all its parameter sets."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.codegen.cfunctions import expm1, log1p
 
 from fraclib.model.expressions import TIME
 from fraclib.model.flows import Flow
@@ -51,17 +53,18 @@ class System:
 
     def compile(self, expressions: Sequence[sympy.Expr]) -> Callable[[Any, Array, Any], Array]:
         """Return a function of (t, y, parameters) with one row for each expression."""
-        # Stand-in names keep a user's names out of the generated code.
-        symbols = [TIME, *self.states, *map(sympy.Symbol, self.parameters)]
-        names = {symbol: sympy.Symbol(f"v{i:04}") for i, symbol in enumerate(symbols)}
-        t, *rest = names.values()
-        n, count = len(self.states), len(expressions)
+        # Stand-in names keep a user's names out of the generated code. The parameters' sort
+        # first, so a product multiplies its plain numbers before it touches an array.
+        constants = sympy.symbols(f"p:{len(self.parameters)}", seq=True) if self.parameters else ()
+        states = sympy.symbols(f"y:{len(self.states)}", seq=True)
+        symbols = [*map(sympy.Symbol, self.parameters), *self.states]
+        names = dict(zip(symbols, [*constants, *states], strict=True))
         rows = [i for i, expression in enumerate(expressions) if expression != 0]
-        body = [expressions[i].xreplace(names) for i in rows]
-        evaluate = sympy.lambdify([t, rest[:n], rest[n:]], body, "numpy", cse=True)
+        body = [_gather(_steady(expressions[i].xreplace(names)), states) for i in rows]
+        evaluate = sympy.lambdify([TIME, states, constants], body, "numpy", cse=True)
 
         def function(t: Any, y: Array, parameters: Any) -> Array:
-            out = np.zeros((count, *y.shape[1:]))
+            out = np.zeros((len(expressions), *y.shape[1:]))
             for row, value in zip(rows, evaluate(t, y, parameters), strict=True):
                 out[row] = value
             return out
@@ -100,6 +103,27 @@ class System:
             return lambda parameters: []
         function, nobody = self.compile(times), np.zeros(len(self.states))
         return lambda parameters: [t for t in function(0.0, nobody, parameters) if np.isfinite(t)]
+
+
+def _steady(expression: sympy.Expr) -> sympy.Expr:
+    """Rewrite 1 - exp(x) and log(1 + x), whose round-off would hide a small x."""
+    for term in expression.atoms(sympy.exp):
+        less_one = expm1(term.args[0])
+        expression = expression.xreplace({1 - term: -less_one, term - 1: less_one})
+    for term in expression.atoms(sympy.log):
+        constant, rest = term.args[0].as_coeff_Add()
+        if constant == 1:
+            expression = expression.xreplace({term: log1p(rest)})
+    return expression
+
+
+def _gather(expression: sympy.Expr, states: Sequence[sympy.Symbol]) -> sympy.Expr:
+    """Write -d*E - tau*E as (-d - tau)*E, which is one array operation instead of three."""
+    coefficients: dict[sympy.Expr, Any] = defaultdict(int)
+    for term in sympy.Add.make_args(expression):
+        coefficient, factor = term.as_independent(*states, as_Add=False)
+        coefficients[factor] += coefficient
+    return sympy.Add(*(coefficient * factor for factor, coefficient in coefficients.items()))
 
 
 @lru_cache(maxsize=32)

@@ -41,6 +41,7 @@ class Collocation:
 
         self.pieces: list[Piece] = []
         self.t, self.y = problem.start, problem.y0[:, None]
+        self.last = Piece(self.t, 0.0, 0.0, self.y)
         self.steps = self.attempts = 0
         self.checkpoint = problem.start
 
@@ -101,7 +102,7 @@ class Collocation:
         """Try a step. Return y at its start and nodes, f at its nodes, and error/tolerance."""
         self._check_progress()
         past, h_alpha = self.memory.recall(step), step.size**self.alpha
-        y = self.newton.solve(t, past, h_alpha, self.y.repeat(self.rule.s, axis=1))
+        y = self.newton.solve(t, past, h_alpha, self._guess(step, slope))
         if y is None:
             return past, past, math.inf
         f = self.newton.slopes(y, past, h_alpha)
@@ -115,9 +116,21 @@ class Collocation:
         worst = float((error / self.tolerance.scale(y[:, -1:])).max())
         return values, f, worst if math.isfinite(worst) else math.inf
 
+    def _guess(self, step: Step, slope: Array | None) -> Array:
+        """Continue the last step, in the logarithms of y and of time, where both move gently."""
+        if slope is None:
+            return self.y.repeat(self.rule.s, axis=1)
+        _, elapsed, size, values = self.last
+        now, back = elapsed + size, self.rule.s - 3
+        reach = np.log1p(self.rule.nodes * (step.size / now))
+        reach /= math.log(now / (elapsed + size * self.rule.points[back]))
+        ratio = self.y / values[:, back, None]
+        return self.y * np.where((ratio > 0.7) & (ratio < 1.4), ratio, 1.0) ** reach
+
     def _accept(self, piece: Piece, t: float) -> None:
         if self.dense or self._holds_output(piece):
             self.pieces.append(piece)
+        self.last = piece
         self.t, self.y = float(t), piece.values[:, -1:]
         self.tolerance.advance(self.y)
         self.steps += 1
@@ -177,7 +190,10 @@ class Collocation:
         self.attempts += 1
         if self.attempts % _PATIENCE:
             return
-        if self.t - self.checkpoint < 0.02 * (self.t - self.problem.start):
+        # Many steps that gain little time, or change nothing, are steps spent on round-off.
+        gain = (self.t - self.checkpoint) / (self.t - self.problem.start or 1.0)
+        calm = (np.ptp(self.last.values, axis=1) <= 0.01 * np.abs(self.y[:, 0])).all()
+        if gain < (0.2 if calm else 0.01):
             self.tolerance.leave_troughs()
         self.checkpoint = self.t
         if self.attempts >= MOST_STEPS:

@@ -17,9 +17,9 @@ Solve: TypeAlias = Callable[[Array], Array]
 class Whole:
     """One LU of all n·s unknowns, with each node's own Jacobian. Fastest for a few equations."""
 
-    def __init__(self, rule: Radau, alpha: Array) -> None:
-        self._integral = rule.fractional_integral(alpha)[:, :, None, :]
-        self._size = len(alpha) * rule.s
+    def __init__(self, integrals: Array) -> None:
+        n, s, _ = integrals.shape
+        self._integral, self._size = integrals[:, :, None, :], n * s
 
     def factor(self, jacobian: Array, h_alpha: Array, scale: Array) -> Solve:
         # In units of each component's tolerance, pivoting cannot leak the round-off of a

@@ -1,10 +1,11 @@
 """One step of collocation: solve Y = past + h^α A f(t, Y) at the nodes."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from fraclib.solvers.linear import Split, Whole
+from fraclib.solvers.linear import Solve, Split, Whole
 from fraclib.solvers.problem import Array, Problem
 from fraclib.solvers.quadrature import Radau, radau
 from fraclib.solvers.tolerance import Tolerance
@@ -25,21 +26,35 @@ class Newton:
             self.rule: Radau = radau(6 if tolerance.rtol > 3e-7 else 10)
         else:
             self.rule = radau(16 if self._small else 12)
-        self._linear = (Whole if self._small else Split)(self.rule, problem.alpha)
+        self._kept: tuple[Array, Solve] | None = None
+        prepare = _prepare_once if self._small else _prepare
+        self._linear, self._integral, self._derivative = prepare(
+            self.rule, tuple(problem.alpha.tolist()), self._small
+        )
 
-        orders, which = np.unique(problem.alpha, return_inverse=True)
-        integral = self.rule.fractional_integral(orders)
-        pick = 0 if len(orders) == 1 else which
-        self._integral = integral.transpose(0, 2, 1)[pick].copy()
-        self._derivative = np.linalg.inv(integral).transpose(0, 2, 1)[pick].copy()
+    def solve(self, t: Array, past: Array, h_alpha: Array, guess: Array) -> Array | None:
+        """Return the values at the nodes, or None if the iteration diverges."""
+        if self._problem.structure != "sparse":
+            return self._iterate(t, past, h_alpha, guess, None)
+        # A sparse factorisation costs dozens of iterations, so it is kept while it serves.
+        if self._kept and np.abs(np.log(h_alpha / self._kept[0])).max() < 0.4:
+            y = self._iterate(t, past, h_alpha, guess, self._kept[1])
+            if y is not None:
+                return y
+        self._kept = None  # Free its memory first.
+        scale = self._tolerance.scale(guess[:, -1:])
+        correct = self._linear.factor(self._problem.finite_jacobian(t, guess), h_alpha, scale)
+        self._kept = h_alpha, correct
+        return self._iterate(t, past, h_alpha, guess, correct)
 
-    def solve(self, t: Array, past: Array, h_alpha: Array, y: Array) -> Array | None:
-        """Iterate from the guess y. Return the values at the nodes, or None on divergence."""
-        problem, previous, refresh = self._problem, math.inf, True
+    def _iterate(
+        self, t: Array, past: Array, h_alpha: Array, y: Array, kept: Solve | None
+    ) -> Array | None:
+        problem, correct, previous = self._problem, kept, math.inf
         scale = self._tolerance.scale(y[:, -1:])
         for iteration in range(_MOST_ITERATIONS):
             residual = past - y + h_alpha * _apply(self._integral, problem.rhs(t, y))
-            if refresh:
+            if correct is None:
                 correct = self._linear.factor(problem.finite_jacobian(t, y), h_alpha, scale)
             change = correct(residual)
             y = y + change
@@ -52,13 +67,30 @@ class Newton:
                 return y
             if iteration > 1 and rate > 0.7:
                 return y if size < 1 else None  # Stalled at round-off, or diverging.
-            refresh = iteration == 0 if not self._small else (iteration == 0 or rate > 0.1)
+            # A new Jacobian pays after a poor guess, and where it is cheap, on slow progress.
+            poor_guess = iteration == 0 and size * self._tolerance.rtol > 0.1
+            if not kept and (poor_guess or (self._small and rate > 0.1)):
+                correct = None
             previous = size
         return None
 
     def slopes(self, y: Array, past: Array, h_alpha: Array) -> Array:
         """Return f at the nodes. Evaluating f instead would amplify errors in a stiff problem."""
         return _apply(self._derivative, y - past) / h_alpha
+
+
+def _prepare(
+    rule: Radau, alpha: tuple[float, ...], small: bool
+) -> tuple[Whole | Split, Array, Array]:
+    """Return the linear solver, and the matrices of I^α and its inverse that `_apply` takes."""
+    orders, which = np.unique(alpha, return_inverse=True)
+    integral = rule.fractional_integral(orders)
+    linear = Whole(integral[which]) if small else Split(rule, orders[which])
+    rows, pick = integral.transpose(0, 2, 1), 0 if len(orders) == 1 else which
+    return linear, rows[pick].copy(), np.linalg.inv(rows)[pick]
+
+
+_prepare_once = lru_cache(maxsize=16)(_prepare)
 
 
 def _apply(matrices: Array, rows: Array) -> Array:

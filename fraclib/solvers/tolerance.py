@@ -24,6 +24,8 @@ class Tolerance:
         self._given = atol[:, None] if atol.any() else None
         # Memory sums terms of the size of the peak, and so carries their round-off.
         self._depth = _DEPTH + 100 * EPS * np.minimum(1, 50 * (1 - alpha[:, None]))
+        self._noise: Array | None = None
+        self._stalls = 0
         self.advance(y0[:, None])
 
     def advance(self, y: Array) -> None:
@@ -33,6 +35,8 @@ class Tolerance:
         floor = (self._peak < self._small) * (self.rtol * self._small)
         if self._given is not None:
             floor = np.where(self._given > 0, self._given, floor)
+        if self._noise is not None:
+            floor = floor + self._noise
         self._floor = floor + self._depth * self._peak + (0.05 * self.rtol + 30 * EPS) * size
 
     def scale(self, y: Array) -> Array:
@@ -41,4 +45,5 @@ class Tolerance:
 
     def leave_troughs(self) -> None:
         """Stop following tiny values, for an f whose own round-off hides them, as 1 - exp(y)."""
-        self._depth = np.maximum(self._depth, 1e-3 * self.rtol + 100 * EPS)
+        self._stalls = min(self._stalls + 1, 4)
+        self._noise = 1e-3 * self.rtol * self._peak + 10**self._stalls * EPS * self._peak.max()
