@@ -79,14 +79,14 @@ def test_a_solution_is_one_fold_and_a_widget_is_its_picture(links):
         new_code_cell(
             "sliders()",
             metadata={"tags": ["solution"], "jupyter": {"source_hidden": True}},
-            outputs=[new_output("display_data", widget)],
+            outputs=[new_output("display_data", widget, metadata={"image/png": {"width": 576}})],
         ),
         new_markdown_cell("Onward."),
     ]
     page = notebook_page(new_notebook(cells=cells), "01-start", links)
     (fold,) = re.findall("<details.*?</details>", page, re.DOTALL)
     assert "Worked." in fold
-    assert "base64,YWJj" in fold
+    assert 'base64,YWJj" alt="Figure" width="576"' in fold
     assert "Onward." not in fold
     assert "VBox" not in page
 

@@ -53,9 +53,11 @@ def _output(output: NotebookNode, links: Links) -> str:
             encoded = (
                 base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind]
             )
-            alt = output.metadata.get(kind, {}).get("alt", "Figure")
-            address = html.escape(f"data:{kind};base64,{encoded.strip()}")
-            return f'<img src="{address}" alt="{html.escape(alt)}">'
+            hints = {"alt": "Figure"} | output.metadata.get(kind, {})
+            shown = {"src": f"data:{kind};base64,{encoded.strip()}"}
+            shown |= {name: str(hints[name]) for name in ("alt", "width") if name in hints}
+            attributes = (f'{name}="{html.escape(text)}"' for name, text in shown.items())
+            return f"<img {' '.join(attributes)}>"
     if "text/html" in data:
         return data["text/html"]
     if "text/markdown" in data:
