@@ -1,0 +1,79 @@
+"""From bytes to text."""
+
+import codecs
+import contextlib
+
+import charset_normalizer
+
+_MARKS = {  # UTF-32 comes first, since its mark begins with that of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# The code pages that spreadsheets save in. On a few words of header several fit equally well,
+# and then the earlier one wins.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r"),
+)
+
+
+def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    if not encoding and (text := _damaged_utf8(raw, notes)):
+        return text
+    encoding = encoding or _evident(raw) or _guess(raw, notes)
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise ValueError(f'encoding={encoding!r} is unknown. Give one such as "cp1252".') from None
+    except UnicodeError:
+        raise ValueError(
+            f"It is not valid {encoding}. Pass the right one as encoding=, or save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        raise ValueError("It is not text. Save the table as CSV or xlsx, or pass encoding=.")
+    return text
+
+
+def _evident(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[::2].count(0), raw[1::2].count(0)
+    if max(even, odd) > len(raw) / 4:  # Digits in UTF-16 have a zero as one of their two bytes.
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with contextlib.suppress(UnicodeError):
+        raw.decode()
+        return "utf-8"
+    return "ascii" if b"\0" in raw and raw.isascii() else None
+
+
+def _damaged_utf8(raw: bytes, notes: list[str]) -> str | None:
+    """Return text that is UTF-8 but for a few stray bytes, which a code page would garble whole."""
+    text = raw.decode(errors="replace")
+    stray, wide = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if not 0 < stray <= wide / 4 or "\0" in text:
+        return None
+    row = text.count("\n", 0, text.index("\ufffd")) + 1
+    notes.append(f"Row {row} has a byte that is not UTF-8, read as \ufffd. Or pass encoding=.")
+    return text
+
+
+def _guess(raw: bytes, notes: list[str]) -> str:
+    # Rows of digits fit any code page, and would drown the few words that tell them apart.
+    words = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:200])
+    matches = list(charset_normalizer.from_bytes(words, cp_isolation=list(_CODE_PAGES)))
+    fitting = {
+        page
+        for match in matches
+        if match.chaos <= matches[0].chaos
+        for page in match.could_be_from_charset
+    }
+    encoding = next((page for page in _CODE_PAGES if page in fitting), "cp1252")
+    sample = words.splitlines()[0].decode(encoding, "replace")[:60]
+    notes.append(
+        f"It is not UTF-8, and was read as {encoding}. If {sample!r} looks wrong, pass encoding=."
+    )
+    return encoding

@@ -1,0 +1,1 @@
+"""Estimate a model's parameters, orders and initial values from data."""

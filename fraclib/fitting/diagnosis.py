@@ -1,0 +1,93 @@
+"""What a user should know before trusting a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from fraclib.fitting.likelihoods import RESOLUTION, Poisson
+from fraclib.fitting.objective import Objective, Point
+from fraclib.fitting.search import Estimate
+from fraclib.solvers.problem import Array
+
+
+def own_slopes(slopes: Array) -> Array:
+    """Return each unknown's effect that no other can mimic: 1 over its standard error."""
+    sizes = []
+    for index, column in enumerate(slopes.T):
+        others = np.delete(slopes, index, axis=1)
+        sizes.append(np.linalg.norm(column - others @ np.linalg.lstsq(others, column, 1e-6)[0]))
+    return np.array(sizes)
+
+
+def undetermined(objective: Objective, estimate: Estimate) -> Array:
+    """Flag the unknowns that the data does not pin down.
+
+    Either the others can mimic one wholly, or its standard error exceeds half the distance
+    between its bounds, or its own size.
+    """
+    unknowns, x, own = objective.unknowns, estimate.best.x, own_slopes(estimate.slopes)
+    is_redundant = own <= 1e-5 * np.linalg.norm(estimate.slopes)
+    error = np.hypot(x, estimate.scale.size) / (own + 1e-100)
+    is_vague = (error > np.abs(x)) & (x > unknowns.low) & (unknowns.low >= 0)
+    return is_redundant | is_vague | (error > (unknowns.high - unknowns.low) / 2)
+
+
+def cautions(objective: Objective, estimate: Estimate) -> Iterator[str]:
+    """Yield a sentence or two on each reason for doubt."""
+    best, unknowns = estimate.best, objective.unknowns
+    for series in objective.observations.series:
+        yield from series.notes
+    if not best.converged:
+        yield (
+            "The fit did not converge. Start from other values, narrow the bounds, raise starts, "
+            "or free fewer names."
+        )
+    vague = undetermined(objective, estimate)
+    if vague.any():
+        yield (
+            f"The data cannot determine {', '.join(np.array(unknowns.names)[vague])}: very "
+            "different values fit about as well. Fix one from other knowledge, or observe more."
+        )
+    on_bound = (best.x == unknowns.low) | (best.x == unknowns.high)
+    is_natural = (best.x == 0) | (unknowns.is_order & (best.x == 1))
+    for index in np.flatnonzero(on_bound & ~is_natural & ~vague):
+        yield (
+            f"{unknowns.names[index]} stopped at its bound of {best.x[index]:g}. Widen the bound, "
+            "or ask whether the model suits the data."
+        )
+    yield from _about_scatter(objective, best)
+
+
+def is_exact(objective: Objective, best: Point) -> bool:
+    """Whether the misfit is so small that it may be the solver's own error."""
+    return objective.rmse(best) < RESOLUTION * np.abs(objective.observations.values).max()
+
+
+def _about_scatter(objective: Objective, best: Point) -> Iterator[str]:
+    likelihood, observations = objective.likelihood, objective.observations
+    residuals = likelihood.residuals(best.mean, best.noise)
+    for number, series in enumerate(observations.series):
+        rows = observations.column == number
+        own, name = residuals[rows], repr(series.name)
+        # Independent residuals have a correlation with their neighbours of about 1/√n.
+        is_streaky = own[1:] @ own[:-1] > max(3 / np.sqrt(len(own)), 0.4) * (own @ own)
+        if is_streaky and not is_exact(objective, best):
+            yield (
+                f"The residuals of {name} run in streaks, so intervals and p-values claim too "
+                "much. The model misses a feature of the data, or the data is a running total: "
+                "if so, fit new cases instead."
+            )
+        if series.is_flow and best.mean[rows].min() < -1e-3 * np.abs(series.values).max():
+            yield (
+                f"The fitted model expects negative new cases in {name}, as memory can at an "
+                "order below 1. It cannot describe the reports there."
+            )
+        if isinstance(likelihood, Poisson) and (series.values % 1).any():
+            yield f"{name} holds fractions, but the {likelihood.title} is meant for counts."
+    freedom = len(residuals) - len(best.x)
+    if not likelihood.has_noise and stats.chi2.sf(residuals @ residuals, freedom) < 1e-3:
+        yield (
+            "The counts scatter more than Poisson counts do, so intervals and p-values claim too "
+            'much. Use likelihood="negative_binomial".'
+        )
