@@ -24,6 +24,7 @@ class Series(NamedTuple):
 
     label: str
     coordinates: dict[str, Array]
+    logarithmic: bool
 
     @property
     def values(self) -> Array:
@@ -45,6 +46,7 @@ def read_figure(figure: Figure) -> dict[str, list[Series]]:
 
 def _read_axes(ax: Axes) -> Iterator[Series]:
     seen: Counter[str] = Counter()
+    logarithmic = ax.get_yscale() == "log"
     for artist, kind, coordinates in _artists(ax):
         label = str(artist.get_label())
         label = kind if label.startswith("_") or not label else label
@@ -52,7 +54,7 @@ def _read_axes(ax: Axes) -> Iterator[Series]:
             name: np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).ravel()
             for name, values in zip("xyz", coordinates, strict=False)
         }
-        series = Series(label + (f" {seen[label] + 1}" if seen[label] else ""), arrays)
+        series = Series(label + (f" {seen[label] + 1}" if seen[label] else ""), arrays, logarithmic)
         if np.isfinite(series.values).any():
             seen[label] += 1
             yield series
@@ -104,10 +106,12 @@ def summary(panels: dict[str, list[Series]]) -> str:
     lines = ["Plotted, as mean / peak / last:"]
     for panel, drawn in panels.items():
         x = np.concatenate([series.coordinates["x"] for series in drawn])
-        # A series far below its panel's largest may be round-off, which must not be printed.
-        floor = 1e-9 * max(_size(series.values) for series in drawn)
+        # A series too small to see may be round-off, which must not be printed.
+        floor = 0.0 if drawn[0].logarithmic else 1e-9 * max(_size(s.values) for s in drawn)
         parts = [f"{series.label}: {_describe(series.values, floor)}" for series in drawn]
-        span = " to ".join(_rounded(end(x[np.isfinite(x)]), _size(x)) for end in (np.min, np.max))
+        x = x[np.isfinite(x)]
+        low, high, mean = (_rounded(value, _size(x)) for value in (x.min(), x.max(), x.mean()))
+        span = f"{low} to {high} (mean {mean})"
         joined = ";  ".join(part.replace(" ", "\0") for part in [f"{panel}, over {span}", *parts])
         lines += textwrap.wrap(joined, 100, subsequent_indent="    ", break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
