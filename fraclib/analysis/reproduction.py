@@ -106,7 +106,6 @@ def _linearise(model: BaseModel, at: State | None) -> tuple[_Linearisation, Arra
             if np.isfinite(state).all() and state.min() >= 0:
                 ranked.append((np.count_nonzero(state), linear))
         if ranked:
-            # Of the states with no disease, that with nobody alive is not the one meant.
             most = max(count for count, _ in ranked)
             fullest = [linear for count, linear in ranked if count == most]
             if len(fullest) == 1:
@@ -148,8 +147,8 @@ def _candidates(
         solutions = sympy.solve(balances, unknowns, dict=True) if balances else [{}]
     except NotImplementedError:
         solutions = []
-    if given and not solutions:
-        solutions = [{}]
+    # A state with nobody to infect, as when all end up vaccinated, is not the one meant.
+    solutions = [s for s in solutions if not F.subs(s).is_zero_matrix] or [{}]
     return [
         _Linearisation(
             tuple(s.subs(healthy).subs(solution) for s in system.states),

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
 
@@ -220,7 +221,8 @@ def show(
 def _show_figure(figure: Figure, picture: bytes, caption: str) -> None:
     size = {"width": round(SCREEN_DPI * figure.get_figwidth()), "alt": caption or "Figure"}
     bundle = {"image/png": in_256_colours(picture), "text/plain": "<Figure>"}
-    display(bundle, raw=True, metadata={"image/png": size})
+    if get_ipython():  # A script would print the picture's bytes.
+        display(bundle, raw=True, metadata={"image/png": size})
     if panels := plotted.read_figure(figure):
         summary = plotted.summary(panels)
     elif figure.get_label():

@@ -42,7 +42,7 @@ class Collocation:
         self.pieces: list[Piece] = []
         self.t, self.y = problem.start, problem.y0[:, None]
         self.last = Piece(self.t, 0.0, 0.0, self.y)
-        self.steps = self.attempts = 0
+        self.steps = self.attempts = self.crawls = 0
         self.checkpoint = problem.start
 
     def solve(self, breakpoints: list[float]) -> Solution:
@@ -195,7 +195,12 @@ class Collocation:
         calm = (np.ptp(self.last.values, axis=1) <= 0.01 * np.abs(self.y[:, 0])).all()
         if gain < (0.2 if calm else 0.01):
             self.tolerance.leave_troughs()
-        self.checkpoint = self.t
+        self.checkpoint, self.crawls = self.t, self.crawls + 1 if gain < 1e-4 else 0
+        if self.crawls > 10:
+            self._fail(
+                f"the steps have collapsed, with max|y| = {np.abs(self.y).max():.3g}. Either y "
+                "overflows, or f switches back and forth at a threshold: smooth that, as by tanh."
+            )
         if self.attempts >= MOST_STEPS:
             self._fail(
                 f"it reached the limit of {MOST_STEPS:,} steps. Shorten the span, loosen rtol, "

@@ -66,15 +66,15 @@ def from_functions(
     n = len(y0)
 
     def pointwise(t: float, y: Array) -> Array:
-        return _real(fun(t, y.copy(), *args), (n,), "fun").copy()
+        try:
+            return _real(fun(t, y.copy(), *args), (n,), "fun").copy()
+        except OverflowError:  # The math module's way to say infinity.
+            return np.full(n, np.inf)
 
     def rhs(t: Array, y: Array) -> Array:
         if vectorized:
             return _real(fun(t, y.copy(), *args), (n, len(t)), "fun")
-        values = np.empty_like(y)
-        for k, state in enumerate(y.T.copy()):
-            values[:, k] = _real(fun(t[k], state, *args), (n,), "fun")
-        return values
+        return np.array(list(map(pointwise, t, y.T))).T
 
     def jacobian(t: Array, y: Array) -> Any:
         middle = len(t) // 2
@@ -133,7 +133,8 @@ def _difference_quotients(
     size = np.maximum(np.abs(y), 1e-3 * np.abs(y0))
     size = np.maximum(size, 1e-6 * size.max()) if size.any() else np.ones_like(y)
     shift = np.sqrt(EPS) * size
-    states = np.column_stack([y, y[:, None] + np.diag(shift), y[:, None] - np.diag(shift)])
+    back = np.where((y >= 0) & (y < shift), 2 * shift, -shift)  # A count stays non-negative.
+    states = np.column_stack([y, y[:, None] + np.diag(shift), y[:, None] + np.diag(back)])
     values = rhs(np.full(2 * len(y) + 1, t), states)
-    rises, falls = np.hsplit(values[:, 1:] - values[:, :1], 2)
-    return np.where((np.abs(falls) < np.abs(rises)) | np.isnan(rises), -falls, rises) / shift
+    ahead, behind = np.hsplit((values[:, 1:] - values[:, :1]) / np.append(shift, back), 2)
+    return np.where((np.abs(behind) < np.abs(ahead)) | np.isnan(ahead), behind, ahead)

@@ -12,6 +12,13 @@ def test_closed_population_needs_the_state():
         closed_sir().r0()
 
 
+def test_a_closed_population_that_ends_up_vaccinated_never_gets_zero():
+    model = Model([("S", "I", "2*S*I"), ("I", "R", "I"), ("S", "V", "S")], infected=["I"])
+    assert model.r0(at={"S": 3}) == pytest.approx(6)
+    with pytest.raises(ValueError, match="Give the state"):
+        model.r0()
+
+
 def test_formula_of_a_closed_population_keeps_the_open_compartment():
     sir = closed_sir()
     assert sir.r0_formula() == sir.formula("beta*S/(gamma*N)")

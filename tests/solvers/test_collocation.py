@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import numpy as np
@@ -164,6 +165,18 @@ def test_nan_is_an_error(since):
     with pytest.raises(SolverError, match="NaN") as caught:
         solve_fde(lambda t, y: -y if t < since else np.nan, (0, 1), 1, 0.8)
     assert caught.value.t == pytest.approx(since)
+
+
+def test_chatter_at_a_threshold_is_named():
+    with pytest.raises(SolverError, match="threshold"):
+        solve_fde(lambda t, y: np.where(y < 1, 1.0, -1.0), (0, 9), 0, 0.8, vectorized=True)
+
+
+def test_functions_from_the_math_module():
+    sol = solve_fde(lambda t, y: 1 + 0 * math.sqrt(y[0]), (0, 1), 0, 0.5)
+    assert sol(1)[0] == pytest.approx(2 / math.sqrt(math.pi))
+    with pytest.raises(SolverError):
+        solve_fde(lambda t, y: math.exp(y[0]), (0, 5), 0, 0.8)
 
 
 def test_the_limit_on_steps(monkeypatch):
