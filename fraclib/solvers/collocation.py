@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from fraclib.solvers.barrier import Barrier
 from fraclib.solvers.memory import SMALLEST_STEP, Memory, Step
 from fraclib.solvers.newton import Newton
 from fraclib.solvers.pieces import Piece, Pieces
@@ -33,6 +34,7 @@ class Collocation:
         self.outputs: list[float] = [] if t_eval is None else np.sort(t_eval).tolist()
         self.tolerance = Tolerance(rtol, atol, problem.y0, problem.alpha)
         self.newton = Newton(problem, self.tolerance)
+        self.barrier = Barrier(problem, self.tolerance)
         self.rule = self.newton.rule
         self.memory = Memory(self.rule, problem.y0, problem.alpha, self.span, rtol)
         self.alpha = problem.alpha[:, None]
@@ -103,7 +105,7 @@ class Collocation:
         self._check_progress()
         past, h_alpha = self.memory.recall(step), step.size**self.alpha
         y = self.newton.solve(t, past, h_alpha, self._guess(step, slope))
-        if y is None:
+        if y is None or self.barrier.is_breached(t, self.y, y):
             return past, past, math.inf
         f = self.newton.slopes(y, past, h_alpha)
         values = np.concatenate([self.y, y], axis=1)

@@ -18,8 +18,8 @@ class Tolerance:
 
     def __init__(self, rtol: float, atol: Array, y0: Array, alpha: Array) -> None:
         self.rtol = rtol
-        self._peak = np.abs(y0)[:, None]
-        seed = self._peak[self._peak > 0].min() if y0.any() else 1e-3
+        self.peak = np.abs(y0)[:, None]
+        seed = self.peak[self.peak > 0].min() if y0.any() else 1e-3
         self._small = max(1e-3 * seed, 1e-200)
         self._given = atol[:, None] if atol.any() else None
         # Memory sums terms of the size of the peak, and so carries their round-off.
@@ -31,13 +31,13 @@ class Tolerance:
     def advance(self, y: Array) -> None:
         """Start a step from the state y, shape (n, 1)."""
         size = np.abs(y)
-        np.maximum(self._peak, size, out=self._peak)
-        floor = (self._peak < self._small) * (self.rtol * self._small)
+        np.maximum(self.peak, size, out=self.peak)
+        floor = (self.peak < self._small) * (self.rtol * self._small)
         if self._given is not None:
             floor = np.where(self._given > 0, self._given, floor)
         if self._noise is not None:
             floor = floor + self._noise
-        self._floor = floor + self._depth * self._peak + (0.05 * self.rtol + 30 * EPS) * size
+        self._floor = floor + self._depth * self.peak + (0.05 * self.rtol + 30 * EPS) * size
 
     def scale(self, y: Array) -> Array:
         """Return the error allowed on a step that ends in the state y."""
@@ -46,4 +46,4 @@ class Tolerance:
     def leave_troughs(self) -> None:
         """Stop following tiny values, for an f whose own round-off hides them, as 1 - exp(y)."""
         self._stalls = min(self._stalls + 1, 4)
-        self._noise = 1e-3 * self.rtol * self._peak + 10**self._stalls * EPS * self._peak.max()
+        self._noise = 1e-3 * self.rtol * self.peak + 10**self._stalls * EPS * self.peak.max()
