@@ -99,6 +99,8 @@ class Fit:
         The model at those values.
     initial : dict
         The state at t = 0, with any fitted values.
+    predicted : DataFrame
+        The model's value for each report that was fitted, in the data's columns.
     rmse : float
         The root mean square of data minus model, over all reports.
     aic : float
@@ -117,6 +119,7 @@ class Fit:
         values, self.initial = objective.split(best.x)
         self.parameters = dict(zip(objective.unknowns.names, best.x.tolist(), strict=True))
         self.model = model.with_parameters(**values)
+        self.predicted = objective.observations.as_frame(best.mean)
         self.rmse, self.aic = objective.rmse(best), objective.aic(best)
         self.converged = bool(best.converged)
 
@@ -131,6 +134,10 @@ class Fit:
             ends, least = profile.intervals(self._objective, self._estimate, level, self._progress)
             self._check_best(least, "The profile")
             index = pd.Index(list(self.parameters), name="parameter")
+            unknowns = self._objective.unknowns
+            for name in index[(ends[:, 0] == unknowns.low) & (ends[:, 1] == unknowns.high)]:
+                message = f"The data cannot determine {name}: its interval spans its bounds."
+                warnings.warn(message, stacklevel=2)
             self._intervals[level] = pd.DataFrame(ends, index, ["lower", "upper"])
         return self._intervals[level].copy()
 
@@ -161,6 +168,7 @@ class Fit:
         observations = objective.observations
         model = objective.model.with_parameters(**self.model.parameters)
         residuals = objective.likelihood.residuals(best.mean, best.noise)
+        # The digits beyond these, and all those of an exact fit, are the solver's own error.
         residuals = residuals.round(3) * (not diagnosis.is_exact(objective, best))
         fits = []
         for number, series in enumerate(observations.series):

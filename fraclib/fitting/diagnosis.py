@@ -7,6 +7,7 @@ from scipy import stats
 
 from fraclib.fitting.likelihoods import RESOLUTION, Poisson
 from fraclib.fitting.objective import Objective, Point
+from fraclib.fitting.ratio import threshold
 from fraclib.fitting.search import Estimate
 from fraclib.solvers.problem import Array
 
@@ -23,14 +24,15 @@ def own_slopes(slopes: Array) -> Array:
 def undetermined(objective: Objective, estimate: Estimate) -> Array:
     """Flag the unknowns that the data does not pin down.
 
-    Either the others can mimic one wholly, or its standard error exceeds half the distance
-    between its bounds, or its own size.
+    Either the others can mimic one wholly, or its standard error exceeds its own size, or its
+    95 % margin exceeds half the distance between its bounds.
     """
     unknowns, x, own = objective.unknowns, estimate.best.x, own_slopes(estimate.slopes)
     is_redundant = own <= 1e-5 * np.linalg.norm(estimate.slopes)
     error = np.hypot(x, estimate.scale.size) / (own + 1e-100)
     is_vague = (error > np.abs(x)) & (x > unknowns.low) & (unknowns.low >= 0)
-    return is_redundant | is_vague | (error > (unknowns.high - unknowns.low) / 2)
+    margin = error * np.sqrt(threshold(objective, estimate.best, 0.95))
+    return is_redundant | is_vague | (margin > (unknowns.high - unknowns.low) / 2)
 
 
 def cautions(objective: Objective, estimate: Estimate) -> Iterator[str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import sympy
 
 from fraclib.fitting.series import Data, read_series
@@ -64,6 +65,14 @@ class Observations:
         now[counters] -= before[counters]
         with np.errstate(all="ignore"):
             return self._formulas(t, now, model._values)
+
+    def as_frame(self, values: Array) -> pd.DataFrame:
+        """Return a value for each report as a table, with a column for each series."""
+        columns = {
+            series.name: pd.Series(values[self.column == number], series.t)
+            for number, series in enumerate(self.series)
+        }
+        return pd.DataFrame(columns).rename_axis("t")
 
     def _counter(self, model: BaseModel, arrow: re.Match[str]) -> str:
         """Note the flow that an arrow names, and return a name for its counter."""

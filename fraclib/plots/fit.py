@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fraclib.plots.style import COLOURS, add_legend, new_figure
 
@@ -33,4 +34,6 @@ def fit_figure(fits: Sequence[Fitted], xlabel: str, ylabel: str | None) -> Figur
         right.axhline(0, color=COLOURS[0], linestyle="-", linewidth=1)
         right.plot(fitted.residuals, label="Residual", **dots)
         right.set(xlabel=xlabel, ylabel="Standardised residual", xlim=left.get_xlim())
+    for ax in axes:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     return figure
