@@ -110,13 +110,15 @@ class Model(BaseModel):
         """
         return stability.stability(self, state, wavenumber)
 
-    def bifurcation(self, parameter: str, values: ArrayLike) -> pd.DataFrame:
+    def bifurcation(
+        self, parameter: str, values: ArrayLike, *, progress: bool = True
+    ) -> pd.DataFrame:
         """Return the equilibria at each of a parameter's values, with `stable` and `branch`.
 
         The index is the parameter. Values are added close to each bifurcation.
         `fraclib.plots.bifurcation` draws the result.
         """
-        return bifurcation.bifurcation(self, parameter, values)
+        return bifurcation.bifurcation(self, parameter, values, progress)
 
     def diagram(self) -> "Figure":
         """Draw the flow diagram."""

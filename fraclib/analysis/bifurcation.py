@@ -17,7 +17,9 @@ from fraclib.solvers.problem import Array
 _BISECTIONS = 10
 
 
-def bifurcation(model: BaseModel, parameter: str, values: ArrayLike) -> pd.DataFrame:
+def bifurcation(
+    model: BaseModel, parameter: str, values: ArrayLike, progress: bool
+) -> pd.DataFrame:
     """See `Model.bifurcation`."""
     grid = np.unique(arguments.real_numbers("values", values)).tolist()
     if len(grid) < 2:
@@ -39,7 +41,7 @@ def bifurcation(model: BaseModel, parameter: str, values: ArrayLike) -> pd.DataF
             narrow(low, middle, depth - 1)
             narrow(middle, high, depth - 1)
 
-    with progress_bar(len(grid) - 1, "bifurcation", "value") as bar:
+    with progress_bar(len(grid) - 1, "bifurcation", "value", progress) as bar:
         for low, high in itertools.pairwise(grid):
             narrow(low, high, _BISECTIONS)
             bar.update()

@@ -15,6 +15,13 @@ def _is_greek(word: str) -> bool:
     return word[:1].lower() + word[1:] in greek_letters_set
 
 
+def _kind_of_letter(name: str) -> int:
+    """Rank small Latin letters, then Greek ones, then capitals, which are amounts: aβN."""
+    if _is_greek(name.split("_")[0].rstrip("0123456789")) or name > "~":
+        return 1
+    return 2 if name[0].isupper() else 0
+
+
 def _letter(word: str) -> str:
     if _is_greek(word):
         return f"{{{translate(word)}}}"
@@ -30,7 +37,7 @@ def latex_name(name: str) -> str:
 
 
 class Printer(LatexPrinter):
-    """Puts numbers first, then Latin and Greek parameters, then compartments in model order."""
+    """Puts numbers first, then parameters, then compartments in model order."""
 
     def __init__(self, compartments: Sequence[str]) -> None:
         super().__init__()
@@ -39,7 +46,7 @@ class Printer(LatexPrinter):
     def _key(self, part: sympy.Expr) -> tuple[Any, ...]:
         states = [k for k, state in enumerate(self._states) if part.has(state)]
         names = sorted(map(str, part.as_base_exp()[0].free_symbols))
-        letters = [(_is_greek(n.split("_")[0].rstrip("0123456789")) or n > "~", n) for n in names]
+        letters = [(_kind_of_letter(name), name) for name in names]
         varies = part.has(TIME, sympy.Function)
         # Brackets open the parameters and close the compartments: (1 - u)εI, but rN(1 - N/K).
         bracket = part.is_Add == bool(states)

@@ -66,7 +66,10 @@ def test_a_dask_cluster_gives_the_same_results():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
         shared = open_sir().sweep(START, DAYS, GRID, client.get_executor())
-    assert shared.equals(open_sir().sweep(START, DAYS, GRID))
+    # Dask gives each worker one BLAS thread, which can change the last bits.
+    pd.testing.assert_frame_equal(
+        shared, open_sir().sweep(START, DAYS, GRID), rtol=1e-10, atol=1e-12
+    )
 
 
 def test_a_lost_worker_costs_its_own_sets_only():

@@ -1,0 +1,1 @@
+"""The benchmark: `make bench`. docs/performance.md holds its results and its method."""

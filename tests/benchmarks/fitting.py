@@ -1,0 +1,74 @@
+"""Whether a fit recovers a known order with honest intervals, and what a fit costs."""
+
+import time
+import warnings
+from unittest import mock
+
+import numpy as np
+
+import fraclib
+from tests.models import closed_sir
+
+TRUTH = {"beta": 0.6, "gamma": 0.2, "alpha": 0.8}
+GUESS = {"beta": 1.0, "gamma": 0.5, "alpha": 0.9}
+FREE = {"beta": (0, 5), "gamma": (0, 5), "alpha": (0.3, 1)}
+INITIAL = {"S": 995, "I": 5}
+DAYS = np.arange(3, 61, 3)
+NOISE = 10  # People: about 5 % of the peak.
+
+
+def coverage(repeats=100):
+    """Fit seeded noisy outbreaks of order 0.8. Count the 95 % intervals that hold the truth."""
+    model, estimates, covered = closed_sir(**GUESS), [], []
+    truth = np.array(list(TRUTH.values()))
+    for seed in range(repeats):
+        result = _fit(model, _outbreak(seed))
+        lower, upper = result.intervals().to_numpy().T
+        estimates.append(list(result.parameters.values()))
+        covered.append((lower <= truth) & (truth <= upper))
+    results = {"repeats": repeats}
+    columns = np.transpose(estimates), np.transpose(covered)
+    for name, values, hits in zip(TRUTH, *columns, strict=True):
+        results |= {
+            f"{name} true": TRUTH[name],
+            f"{name} mean": float(values.mean()),
+            f"{name} sd": float(values.std(ddof=1)),
+            f"{name} covered": int(hits.sum()),
+        }
+    return results
+
+
+def cost():
+    """Measure a fit of three parameters from one start, in solves and against one `simulate`."""
+    model, data = closed_sir(**GUESS), _outbreak(0)
+    real = fraclib.Model.simulate
+    with mock.patch.object(fraclib.Model, "simulate", autospec=True, side_effect=real) as counted:
+        fitted = _fit(model, data).model
+    fit_times, solve_times = [], []
+    for _ in range(5):  # By turns, so that a busy machine slows both alike.
+        fit_times.append(_seconds(lambda: _fit(model, data), 1))
+        solve_times.append(_seconds(lambda: fitted.simulate(INITIAL, DAYS), 50))
+    fit, solve = float(np.median(fit_times)), float(np.median(solve_times))
+    return {
+        "solves": counted.call_count,
+        "time ratio": fit / solve,
+        "fit seconds": fit,
+        "simulate seconds": solve,
+    }
+
+
+def _outbreak(seed):
+    ill = closed_sir(**TRUTH).simulate(INITIAL, DAYS)[["I"]]
+    return ill + np.random.default_rng(seed).normal(0, NOISE, ill.shape)
+
+
+def _fit(model, data):
+    with warnings.catch_warnings(action="ignore"):  # A chance streak drops no repeat.
+        return fraclib.fit(model, data, INITIAL, FREE, {"I": "I"}, starts=1, progress=False)
+
+
+def _seconds(work, repeats):
+    start = time.process_time()
+    for _ in range(repeats):
+        work()
+    return (time.process_time() - start) / repeats

@@ -1,0 +1,82 @@
+"""How time and memory grow with the horizon, the steps, the grid and the parameter sets."""
+
+import itertools
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from tests.benchmarks.problems import KHAN, MODELS, outbreak
+from tests.benchmarks.timing import peak_bytes, seconds
+
+GRIDS = {
+    "Khan": {"alpha": np.linspace(0.5, 1, 25), "beta": np.linspace(0.001, 0.01, 40)},
+    "Karaoğlu": {"alpha": np.linspace(0.5, 1, 25), "w": np.linspace(0.001, 0.01, 40)},
+    "Daşbaşı": {"nu": np.linspace(0.005, 0.02, 25), "eta": np.linspace(5e-5, 2e-4, 40)},
+}
+
+
+def horizon():
+    rows = {}
+    for name, problem in MODELS.items():
+        long, short = seconds(*(problem._replace(end=end).solve for end in (1e9, 1e3)))
+        rows[f"{name}: time at 1e9 over 1e3"] = long / short
+    return rows
+
+
+def steps():
+    rows = {}
+    for method in ("pece", "gl", "l1"):
+        runs = [partial(KHAN.solve, method=method, step=400 / n) for n in (200_000, 20_000)]
+        (many, few), (large, small) = seconds(*runs, budget=10), map(peak_bytes, runs)
+        rows[f"{method}: time at 200,000 steps over 20,000"] = many / few
+        rows[f"{method}: memory"] = large / small
+    return rows
+
+
+def diffusion():
+    many, few = seconds(*(partial(outbreak, n) for n in (2000, 200)), budget=4)
+    (_, large, _), (_, small, _) = (_in_new_process(n) for n in (2000, 200))
+    elapsed, _, resident = _in_new_process(64, 64, rtol=1e-5)
+    return {
+        "time at 2000 points over 200": many / few,
+        "memory at 2000 points over 200": large / small,
+        "64 × 64: seconds": elapsed,
+        "64 × 64: GB for the whole process": resident / 1e9,
+    }
+
+
+def _in_new_process(*points, **options):
+    # SuperLU's memory is not Python's, so only the operating system can tell the peak.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_gauge, *points, **options).result()
+
+
+def _gauge(*points, **options):
+    def resident():
+        unit = 1 if sys.platform == "darwin" else 1024
+        return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+    outbreak(3, **options)
+    before = resident()
+    (elapsed,) = seconds(partial(outbreak, *points, **options), budget=0)
+    return elapsed, resident() - before, resident()
+
+
+def sweeps():
+    rows = {}
+    for name, (model, initial, _) in MODELS.items():
+        grid, t = GRIDS[name], MODELS[name].t
+
+        def loop(model=model, initial=initial, grid=grid, t=t):
+            for values in itertools.product(*grid.values()):
+                model.with_parameters(**dict(zip(grid, values, strict=True))).simulate(initial, t)
+
+        alone, together = seconds(
+            loop, partial(model.sweep, initial, t, grid, progress=False), budget=5
+        )
+        rows[f"{name}: times faster than a loop"] = alone / together
+    return rows
