@@ -14,8 +14,9 @@ logging.disable(logging.WARNING)
 
 
 def pycaputo(fun, jac, y0, orders, end, steps, scheme, graded):
+    """`graded` is the order that the mesh is graded for, or None for an even one."""
     if graded:
-        control = make_graded_controller(0, end, steps, alpha=min(*orders, 0.999))
+        control = make_graded_controller(0, end, steps, alpha=graded)
     else:
         control = make_fixed_controller(end / steps, 0, end)
     common = {"ds": tuple(map(CaputoDerivative, orders)), "control": control, "y0": (y0,)}

@@ -99,9 +99,12 @@ def runs(task, ordinary):
     t, plain = np.linspace(0, task.end, 201), (task.y0, task.orders, task.end)
     for rtol in RTOLS:
         yield "fraclib", f"rtol {rtol:.0e}", lambda rtol=rtol: (t, task.ours(rtol)), task.truth
-    for steps, scheme, graded in itertools.product(STEPS, ["trapezoid", "PECE"], [False, True]):
+    # A mesh graded for the problem's own order is not always the peer's best, so we try another.
+    meshes = dict.fromkeys([None, min(task.orders), 0.7])
+    for steps, scheme, graded in itertools.product(STEPS, ["trapezoid", "PECE"], meshes):
         run = partial(peers.pycaputo, task.fun, task.jac, *plain, steps, scheme, graded)
-        yield f"pycaputo {scheme}", f"{steps} {'graded' if graded else 'even'}", run, task.truth
+        mesh = f"graded {graded}" if graded else "even"
+        yield f"pycaputo {scheme}", f"{steps} {mesh}", run, task.truth
     if len(set(task.orders)) == 1:
         for steps in [*STEPS, 16384]:
             yield (
@@ -128,7 +131,7 @@ def measure():
                 start = time.perf_counter()
                 t, y = run()
                 once = time.perf_counter() - start
-                best = once if once > 0.3 else min(once, *seconds(run, budget=0.15))
+                best = once if once > 0.3 else min(once, *seconds(run, budget=0.3))
                 rows.append([name, solver, setting, best, error(t, y, truth)])
     return pd.DataFrame(rows, columns=["problem", "solver", "setting", "seconds", "error"])
 
@@ -157,18 +160,20 @@ def ratios(table):
     for name, problem in MODELS.items():
         own = table[table["problem"] == name].set_index(["solver", "setting"])
         fit = own.loc["fraclib"].query("error <= 1e-8").iloc[0]
-        rival = own.loc["pycaputo trapezoid", "4096 graded"]
+        graded = own.loc["pycaputo trapezoid"].filter(like="4096 graded", axis=0)
+        rival = graded.sort_values("error").iloc[0]
         fun, jac = problem.plain()
         span, options = (0, problem.end), {"rtol": 1e-8, "atol": 1e-8, "jac": jac}
-        ours, default, radau, lsoda = seconds(
+        quick = [
             partial(problem.solve, rtol=float(fit.name.split()[1])),
             problem.solve,
-            *(
-                partial(solve_ivp, fun, span, problem.y0, m, problem.t, **options)
-                for m in ("Radau", "LSODA")
-            ),
-            budget=2,
-        )
+            partial(solve_ivp, fun, span, problem.y0, "Radau", problem.t, **options),
+            partial(solve_ivp, fun, span, problem.y0, "LSODA", problem.t, **options),
+        ]
+        setting = problem.y0, list(problem.model.orders.values()), problem.end, 4096, "trapezoid"
+        slow = partial(peers.pycaputo, fun, jac, *setting, float(rival.name.split()[-1]))
+        rounds = [[*seconds(*quick, budget=1.5), *seconds(slow, budget=0)] for _ in range(4)]
+        ours, default, radau, lsoda, pycaputo = np.min(rounds, axis=0)
         rows[name] = {
             "setting": fit.name,
             "error": fit["error"],
@@ -176,7 +181,7 @@ def ratios(table):
             "default rtol: error": own.loc[("fraclib", "rtol 1e-08"), "error"],
             "default rtol: milliseconds": 1e3 * default,
             "pycaputo's error": rival["error"],
-            "times faster than pycaputo": rival["seconds"] / ours,
+            "times faster than pycaputo": pycaputo / ours,
             "share of Radau's time": ours / radau,
             "share of LSODA's time": ours / lsoda,
         }

@@ -52,10 +52,10 @@ def test_no_fault_passes_whatever_the_surroundings(copy):
             id="wrong weight in PECE",
         ),
         pytest.param(
-            "fraclib/solvers/memory.py",
-            "self._amplitude = SPACING",
-            "self._amplitude = 1.001 * SPACING",
-            "claims.csv: 'Theorem 4.3",
+            "fraclib/solvers/newton.py",
+            "rows[pick].copy()",
+            "1.001 * rows[pick]",
+            "extra-long-run.csv: column",
             id="wrong weight in the default solver",
         ),
         pytest.param(
