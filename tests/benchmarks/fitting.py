@@ -5,6 +5,7 @@ import warnings
 from unittest import mock
 
 import numpy as np
+from scipy import stats
 
 import fraclib
 from tests.models import closed_sir
@@ -35,7 +36,25 @@ def coverage(repeats=100):
             f"{name} sd": float(values.std(ddof=1)),
             f"{name} covered": int(hits.sum()),
         }
+    for name, hits in zip(TRUTH, _linear_hits(5000), strict=True):
+        results[f"{name} covered, if linear"] = int(hits[:repeats].sum())
+        results[f"{name} share of 5000 covered, if linear"] = float(hits.mean())
     return results
+
+
+def _linear_hits(repeats):
+    """The linearised model's t intervals are exact, so their misses show the seeds' own luck."""
+
+    def ill(name, change):
+        model = closed_sir(**TRUTH | {name: TRUTH[name] + change})
+        return model.simulate(INITIAL, DAYS, rtol=1e-11)["I"].to_numpy()
+
+    slopes = np.transpose([(ill(name, 1e-5) - ill(name, -1e-5)) / 2e-5 for name in TRUTH])
+    noise = np.transpose([_noise(seed) for seed in range(repeats)])
+    errors, squares, *_ = np.linalg.lstsq(slopes, noise)
+    freedom = len(DAYS) - len(TRUTH)
+    variances = np.outer(np.diag(np.linalg.inv(slopes.T @ slopes)), squares / freedom)
+    return np.abs(errors) <= stats.t.ppf(0.975, freedom) * np.sqrt(variances)
 
 
 def cost():
@@ -57,9 +76,12 @@ def cost():
     }
 
 
+def _noise(seed):
+    return np.random.default_rng(seed).normal(0, NOISE, len(DAYS))
+
+
 def _outbreak(seed):
-    ill = closed_sir(**TRUTH).simulate(INITIAL, DAYS)[["I"]]
-    return ill + np.random.default_rng(seed).normal(0, NOISE, ill.shape)
+    return closed_sir(**TRUTH).simulate(INITIAL, DAYS)[["I"]] + _noise(seed)[:, None]
 
 
 def _fit(model, data):

@@ -145,7 +145,7 @@ def draw(table):
             own = rows[rows["solver"] == solver].sort_values("seconds")
             best = own[own["error"] <= own["error"].cummin()]
             ax.loglog(best["seconds"], best["error"].clip(1e-15), marker=marker, ms=3, label=solver)
-        ax.set(xlabel="Run time (s)", ylabel="Relative error", xlim=(3e-4, 20), ylim=(3e-16, 1))
+        ax.set(xlabel="Run time (s)", ylabel="Relative error", xlim=(3e-4, 50), ylim=(3e-16, 1))
         ax.set(xticks=[1e-3, 1e-1, 1e1], yticks=10.0 ** -np.arange(0, 16, 4))
         ax.set_title(name, fontsize=10)
     axes[-1].set_title("", loc="left")
