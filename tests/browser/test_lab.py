@@ -107,7 +107,8 @@ def test_a_student_runs_a_lecture_and_moves_its_sliders(lab, page):
     page.goto(lab)
     page.get_by_role("link", name="Solving it").click()
     lecture = page.locator(SHOWN, has_text="Lecture 3: Solving it")
-    expect(lecture.get_by_alt_text("The sliders start at")).to_be_attached(timeout=PATIENCE)
+    still = lecture.locator(".jp-OutputArea", has_text="The sliders start at").locator("img")
+    expect(still).to_be_attached(timeout=PATIENCE)
 
     run_all(page)
     expect(lecture.locator('[data-mime-type="application/vnd.jupyter.stderr"]')).to_have_count(0)
