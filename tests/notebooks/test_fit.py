@@ -44,3 +44,14 @@ def test_a_running_total_in_a_spreadsheets_csv_gives_back_its_rates(tmp_path):
     estimates = pd.read_csv(tmp_path / "results/fit/extra-estimates.csv", index_col=0)["estimate"]
     expected = {"beta": 0.9, "gamma": 0.3, "I": 10, "alpha": 1}
     assert estimates.to_dict() == pytest.approx(expected, rel=0.03)
+
+
+def test_an_outbreak_from_which_no_one_recovers_has_no_finite_r0(tmp_path):
+    logistic = 5000 / (1 + 499 * np.exp(-0.5 * DAYS[:25]))
+    pd.DataFrame({"day": DAYS[:25], "ill": logistic}).to_csv(tmp_path / "cases.csv", index=False)
+    status, output = run(
+        tmp_path, "data cases.csv", "population 5000", "fixed {gamma: 0}", "starts 1"
+    )
+    assert status == 0, output
+    cells = code_cells(tmp_path / "results/fit/fit.ipynb")
+    assert any("R0 is infinite" in o.get("text", "") for cell in cells for o in cell.outputs)
