@@ -84,7 +84,7 @@ class Scale:
     def outward(self, u: Array) -> Array:
         """Return the values at u. One on a bound is that bound exactly."""
         low, high = self.bounds
-        x = np.where(u <= low + 1e-12, self.low, self.size * np.sinh(u))
+        x = np.where(u <= low + 1e-12, self.low, self.size * np.sinh(u.clip(low, high)))
         return np.where(u >= high - 1e-12, self.high, x)
 
 
