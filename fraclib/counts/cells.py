@@ -1,5 +1,6 @@
 """A file's rows, as every step of the reader sees them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 Cell: TypeAlias = str | float  # Trimmed text, or a number that a spreadsheet holds as one.
@@ -36,6 +37,11 @@ def spell(cell: Cell) -> str:
 def quoted(cell: Cell) -> str:
     text = spell(cell)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def first_few(items: Sequence[object]) -> str:
+    more = f" and {len(items) - 5} more" if len(items) > 5 else ""
+    return ", ".join(map(str, items[:5])) + more
 
 
 def check_size(rows: int, columns: int) -> None:

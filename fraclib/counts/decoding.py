@@ -47,7 +47,7 @@ def _evident(raw: bytes) -> str | None:
     with contextlib.suppress(UnicodeError):
         raw.decode()
         return "utf-8"
-    return "ascii" if b"\0" in raw and raw.isascii() else None
+    return None
 
 
 def _damaged_utf8(raw: bytes, notes: list[str]) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fraclib.counts import dates, numbers
-from fraclib.counts.cells import Cell, Row, quoted, spell
+from fraclib.counts.cells import Cell, Row, first_few, quoted, spell
 
 _SAMPLE_ROWS = 500
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|gesamt)\b.*", re.IGNORECASE)
@@ -56,10 +56,7 @@ def find_layout(rows: list[Row], notes: list[str]) -> Layout:
     above = [row for row in rows[:head] if sum(map(is_value, row.cells)) > 1]
     repeated = [row for row in below[first:stop] if row.cells == header.cells]
     if left_out := [*above, *below[:first], *repeated, *below[stop:]]:
-        more = f" and {len(left_out) - 5} more" if len(left_out) > 5 else ""
-        notes.append(
-            f"Left out, as no part of the table: row {', '.join(map(str, left_out[:5]))}{more}."
-        )
+        notes.append(f"Left out, as no part of the table: row {first_few(left_out)}.")
     return Layout(_name_columns(header, body), body)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from fraclib.counts import dates, decoding, delimited, numbers
-from fraclib.counts.cells import MOST_BYTES, Column, Row, check_size, quoted, spell
+from fraclib.counts.cells import MOST_BYTES, Column, Row, check_size, first_few, quoted, spell
 from fraclib.counts.layout import Layout, find_layout, is_date, is_number, time_column
 from fraclib.names import unknown_name
 
@@ -163,9 +163,8 @@ def _read_times(
         if is_named_date and all(20_000 < day < 80_000 for day in found.values()):
             found = {row: _SERIAL_ZERO + timedelta(day) for row, day in found.items()}
         elif sum(bool(dates.readings(cell)) for cell in cells) > len(cells) / 2:
-            dates.read_dates(
-                name, column, dayfirst
-            )  # Names the faulty one among 20200331 and such.
+            # This raises, and so names the faulty one among 20200331 and such.
+            dates.read_dates(name, column, dayfirst)
     times = pd.Series(found, name=name)
     for repeated in times[times.duplicated()]:
         rows = times.index[times == repeated].tolist()
@@ -208,5 +207,4 @@ def _assemble(
 
 
 def _rows(rows: list[int]) -> str:
-    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
+    return f"row{'s' * (len(rows) > 1)} {first_few(rows)}"

@@ -21,9 +21,7 @@ SUFFIXES = (".png", ".csv", ".tex")
 _NUMBER = re.compile(r"((?<![\w.])-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)")
 
 
-def differences(
-    results: Path, baseline: Path, tolerance: float = TOLERANCE, floor: float = FLOOR
-) -> list[str]:
+def differences(results: Path, baseline: Path, tolerance: float = TOLERANCE) -> list[str]:
     """Return a line for each way in which one notebook's results differ from its baseline."""
     if absent := [folder for folder in (results, baseline) if not folder.is_dir()]:
         return [f"{folder}: no such folder" for folder in absent]
@@ -34,7 +32,7 @@ def differences(
     lines = [f"{name}: {fault}" for name, fault in _unmatched(new, old)]
     for name in old:
         if name in new and name.endswith(".csv"):
-            found = _compare_files(results / name, baseline / name, tolerance, floor)
+            found = _compare_files(results / name, baseline / name, tolerance)
             lines += [f"{name}: {line}" for line in found]
     return [f"{baseline.name}/{line}" for line in lines]
 
@@ -50,7 +48,7 @@ def _read(path: Path) -> tuple[list[str], list[list[str]]]:
     return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
 
-def _compare_files(results: Path, baseline: Path, tolerance: float, floor: float) -> Iterator[str]:
+def _compare_files(results: Path, baseline: Path, tolerance: float) -> Iterator[str]:
     (new_names, new), (old_names, old) = _read(results), _read(baseline)
     unmatched = [f"column {name!r} is {fault}" for name, fault in _unmatched(new_names, old_names)]
     yield from unmatched
@@ -76,7 +74,7 @@ def _compare_files(results: Path, baseline: Path, tolerance: float, floor: float
             changes = [(math.inf, _reworded(*cell)) for cell in cells if cell[1] != cell[2]]
         else:
             scale = None if is_claims else max((abs(_value(b) or 0) for *_, b in cells), default=0)
-            changes = [c for cell in cells for c in _changes(*cell, scale, tolerance, floor)]
+            changes = [c for cell in cells for c in _changes(*cell, scale, tolerance)]
         if changes:
             count = f" ({len(changes)} changes in all)" if len(changes) > 1 else ""
             yield f"column {name!r}, {max(changes, key=lambda change: change[0])[1]}{count}"
@@ -91,7 +89,7 @@ def _reworded(place: str, new: str, old: str) -> str:
 
 
 def _changes(
-    place: str, new: str, old: str, scale: float | None, tolerance: float, floor: float
+    place: str, new: str, old: str, scale: float | None, tolerance: float
 ) -> Iterator[tuple[float, str]]:
     """Yield the relative size and the description of each change in a cell that is too large."""
     if new == old:
@@ -106,7 +104,7 @@ def _changes(
             size, measure, slack = scale, "the column's largest", 0.0
         else:
             size, measure, slack = abs(float(b)), "its size", _rounding(b)
-        if change > max(tolerance * size, floor, slack):
+        if change > max(tolerance * size, FLOOR, slack):
             share = change / size if size else math.inf
             amount = f"{change:.2g}, or {share:.2g} of {measure} (tolerance {tolerance:g})"
             yield share, f"{place}: {b} became {a}, a change of {amount}"

@@ -1,6 +1,5 @@
 """Whether a fit recovers a known order with honest intervals, and what a fit costs."""
 
-import time
 import warnings
 from unittest import mock
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 import fraclib
+from tests.benchmarks.timing import seconds
 from tests.models import closed_sir
 
 TRUTH = {"beta": 0.6, "gamma": 0.2, "alpha": 0.8}
@@ -63,11 +63,9 @@ def cost():
     real = fraclib.Model.simulate
     with mock.patch.object(fraclib.Model, "simulate", autospec=True, side_effect=real) as counted:
         fitted = _fit(model, data).model
-    fit_times, solve_times = [], []
-    for _ in range(5):  # By turns, so that a busy machine slows both alike.
-        fit_times.append(_seconds(lambda: _fit(model, data), 1))
-        solve_times.append(_seconds(lambda: fitted.simulate(INITIAL, DAYS), 50))
-    fit, solve = float(np.median(fit_times)), float(np.median(solve_times))
+    fit, solve = seconds(
+        lambda: _fit(model, data), lambda: fitted.simulate(INITIAL, DAYS), budget=10
+    )
     return {
         "solves": counted.call_count,
         "time ratio": fit / solve,
@@ -87,10 +85,3 @@ def _outbreak(seed):
 def _fit(model, data):
     with warnings.catch_warnings(action="ignore"):  # A chance streak drops no repeat.
         return fraclib.fit(model, data, INITIAL, FREE, {"I": "I"}, starts=1, progress=False)
-
-
-def _seconds(work, repeats):
-    start = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - start) / repeats

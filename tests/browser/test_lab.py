@@ -7,12 +7,12 @@ import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
-NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+from tests.project import ROOT
+
 PATIENCE = 180_000  # Milliseconds, for a busy machine.
 SHOWN = ".jp-NotebookPanel:not(.lm-mod-hidden)"
 SETTINGS = {
@@ -35,7 +35,7 @@ OPTIONS = [
 def lab(tmp_path_factory):
     """Start JupyterLab with none of the user's settings, and yield the address of the index."""
     home = tmp_path_factory.mktemp("lab")
-    shutil.copytree(NOTEBOOKS, home / "course" / "notebooks")
+    shutil.copytree(ROOT / "notebooks", home / "course" / "notebooks")
     for name, values in SETTINGS.items():
         file = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
         file.parent.mkdir(parents=True)

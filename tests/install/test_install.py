@@ -5,19 +5,11 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from fraclib.runner.baseline import differences
-
-ROOT = Path(__file__).parents[2]
-NOTEBOOKS = [
-    path.relative_to(ROOT).as_posix()
-    for folder in ("", "papers", "lectures")
-    for path in sorted((ROOT / "notebooks" / folder).glob("*.ipynb"))
-]
-PAPERS = [Path(name).stem for name in NOTEBOOKS if "/papers/" in name]
+from tests.project import NOTEBOOKS, PAPERS, ROOT
 
 
 def call(*command, cwd):
@@ -61,7 +53,8 @@ def test_the_wheel_carries_each_notebook_once_and_no_litter(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     carried = [name for name in names if name.endswith((".ipynb", ".bib"))]
-    assert sorted(carried) == sorted(f"fraclib/{name}" for name in [*NOTEBOOKS, "papers.bib"])
+    sources = [path.relative_to(ROOT).as_posix() for path in NOTEBOOKS]
+    assert sorted(carried) == sorted(f"fraclib/{name}" for name in [*sources, "papers.bib"])
     assert all(name.startswith(("fraclib/", "fractional_epidemics-")) for name in names)
 
 

@@ -1,6 +1,5 @@
 import itertools
 import os
-import pathlib
 import re
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from fraclib import Model
 from fraclib.model.expressions import FUNCTIONS
 from fraclib.plots.diagram import diagram
 from fraclib.plots.style import WIDTH
+from tests.project import ROOT
 
 
 def parameters(rates, compartments):
@@ -286,7 +286,7 @@ def test_the_image_is_the_same_under_any_hash_seed():
         subprocess.check_output(
             [sys.executable, "-c", script],
             env=os.environ | {"PYTHONHASHSEED": seed},
-            cwd=pathlib.Path(__file__).parents[2],
+            cwd=ROOT,
         )
         for seed in "12"
     )
