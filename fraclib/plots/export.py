@@ -49,7 +49,10 @@ def pdf(figure: Figure) -> bytes:
     engine, buffer = figure.get_layout_engine(), io.BytesIO()
     blank = {"CreationDate": None, "Creator": None, "Producer": None}
     settings: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
-    with mpl.rc_context({"pdf.fonttype": 42, **settings}):
+    # Type 42 means TrueType. Matplotlib's PDF writer also reads the PostScript setting. If that is
+    # not 42, it embeds a font a second time for characters such as α, which is slow.
+    settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}
+    with mpl.rc_context(settings):
         try:
             figure.set_layout_engine(None)  # The string "none" would make savefig draw twice.
             figure.savefig(buffer, format="pdf", metadata=blank)

@@ -37,3 +37,9 @@ def test_a_picture_keeps_its_resolution_and_any_transparency():
     figure.patch.set_alpha(0)
     clear = Image.open(io.BytesIO(export.png(export.render(figure, 50))))
     assert clear.getpixel((0, 0))[3] == 0
+
+
+def test_greek_letters_do_not_embed_a_font_a_second_time():
+    figure = plots.curves({"α = 0.9": pd.Series([-1, 2])})
+    export.render(figure, 50)
+    assert export.pdf(figure).count(b"/FontFile2") == 1
