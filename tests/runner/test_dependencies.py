@@ -18,8 +18,8 @@ RANGES = {r.name: r.specifier for r in map(Requirement, PROJECT["dependencies"])
 def test_each_dependency_is_pinned_within_its_range():
     pins = re.findall(r"^[^#\n].*", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
     versions = dict(pin.split("==") for pin in pins)
-    assert list(versions) == list(RANGES)
-    assert [name for name, version in versions.items() if version not in RANGES[name]] == []
+    assert list(versions) == [*RANGES, "jsonschema"]  # requirements.txt says why it pins the last.
+    assert [name for name in RANGES if versions[name] not in RANGES[name]] == []
 
 
 def test_the_conda_environment_has_the_same_ranges():
