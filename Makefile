@@ -49,6 +49,8 @@ lint: .venv/installed-lint
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The versions in requirements.txt need Python 3.11 to 3.14. Name one, as in: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
+	@# pip does not compile an editable package. If Python may not write bytecode, every kernel would.
+	$(BIN)/python -m compileall -q fraclib
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -15,7 +15,10 @@ from tests.project import ELSEWHERE, NOTEBOOKS, PAPERS, ROOT
 
 
 def call(*command, cwd, status=0, **variables):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    # Packages are installed without bytecode. Python must be allowed to save what it compiles, or
+    # each command and each kernel would compile SymPy, SciPy and pandas again.
+    ignored = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}
+    environment = {name: value for name, value in os.environ.items() if name not in ignored}
     environment |= variables
     run = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert run.returncode == status, run.stdout + run.stderr
