@@ -1,6 +1,7 @@
 """The rivals of memory, and the verdict on outbreaks whose truth is known."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fraclib import Model, fit, fit_outbreak
-from fraclib.fitting.inference import rivals
+from fraclib.fitting.inference import rivals, verdict
 from fraclib.fitting.objective import Objective
 from fraclib.fitting.observations import Observations
 from fraclib.fitting.unknowns import Unknowns
@@ -154,3 +155,23 @@ def test_strong_memory_in_clean_data_is_supported():
 @pytest.mark.slow
 def test_the_first_days_of_an_outbreak_decide_nothing():
     assert fit_outbreak(reports(classical()[:12], k=10), N).verdict.memory == "undecided"
+
+
+@pytest.mark.filterwarnings("ignore::fraclib.exceptions.FitWarning")
+def test_an_order_outside_the_bounds_is_not_said_to_fit():
+    cases = reports(classical(), k=50).set_axis(DAYS[1:])
+    free = {"beta": (0, 2), "alpha": (0.95, 1)}
+    model = Model(FLOWS, VALUES | {"alpha": 1}, ["I"], "alpha")
+    initial, observe = {"S": N - 20, "I": 20}, {"new": "S -> I"}
+    result = fit(model, cases, initial, free, observe, likelihood="negative_binomial", starts=1)
+    assert result.memory().memory == "undecided"
+    assert result.memory().reason.endswith("but order 0.9 could not be tested.")
+
+
+@pytest.mark.parametrize(("aicc", "lead"), [(85, "15 in AICc"), (70, "20 in AIC")])
+def test_a_rivals_smaller_lead_is_given_with_its_own_criterion(aicc, lead):
+    scores = {"AIC": [100, 80], "AICc": [100, aicc], "held-back": 0, "streaks": False}
+    table = pd.DataFrame(scores, ["fractional", "latent stage"])
+    converged = SimpleNamespace(best=SimpleNamespace(converged=True))
+    _, reason = verdict._decide(converged, table, p_value=1, inflation=1)
+    assert reason.endswith(f"fits better, by {lead}.")

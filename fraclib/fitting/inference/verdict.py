@@ -147,16 +147,20 @@ def _decide(
     if not fractional.best.converged and others["AIC"].min() > own["AIC"] - DECISIVE_DELTA_AIC:
         return UNDECIDED, "The fractional fit did not converge, so it cannot be judged."
     name = others["AICc"].idxmin()
-    lead = min(own[measure] - others.loc[name, measure] for measure in ("AIC", "AICc"))
-    if lead > margin:
-        reason = f"{_DESCRIPTIONS[name].capitalize()} fits better, by {lead:.0f} in AICc"
+    leads = {score: own[score] - others.loc[name, score] for score in ("AIC", "AICc")}
+    if (lead := min(leads.values())) > margin:
+        score = "AICc" if lead == leads["AICc"] else "AIC"
+        reason = f"{_DESCRIPTIONS[name].capitalize()} fits better, by {lead:.0f} in {score}"
         if lead < 2 * margin and others.loc[name, "held-back"] > own["held-back"] + margin:
             return UNDECIDED, f"{reason}, but predicts the last reports worse."
         flaw = ", though its residuals run in streaks too" if others.loc[name, "streaks"] else ""
         return NOT_SUPPORTED, f"{reason}{flaw}."
     if p_value >= 0.05:
         reason = f"Order 1 fits as well (p = {p_value:.2g})"
-        if _rise_at_weak_memory(fractional) > CHI2_95 * inflation:
+        rise = _rise_at_weak_memory(fractional)
+        if math.isnan(rise):
+            return UNDECIDED, f"{reason}, but order {WEAK_MEMORY_ORDER} could not be tested."
+        if rise > CHI2_95 * inflation:
             return (
                 NOT_SUPPORTED,
                 f"{reason}, and the data rules out an order of {WEAK_MEMORY_ORDER}.",
@@ -212,15 +216,16 @@ def _rise_at_weak_memory(estimate: Estimate) -> float:
 
     The other values are fitted again. If several orders were fitted, each is held in turn, and the
     smallest rise is returned. The result is 0 if a fitted order is already at or below
-    `WEAK_MEMORY_ORDER`, if its bounds exclude that value, or if the model cannot be solved there.
+    `WEAK_MEMORY_ORDER`. It is NaN if the order's bounds exclude that value, or if the model cannot
+    be solved there.
     """
     objective, best, rises = estimate.objective, estimate.best, []
     for index in np.flatnonzero(objective.unknowns.is_order).tolist():
-        if not objective.unknowns.low[index] <= WEAK_MEMORY_ORDER < best.x[index]:
+        if best.x[index] <= WEAK_MEMORY_ORDER:
             return 0.0
         x = best.x.copy()
         x[index] = WEAK_MEMORY_ORDER
-        if (start := objective.point(x)) is None:
-            return 0.0
+        if x[index] < objective.unknowns.low[index] or (start := objective.point(x)) is None:
+            return math.nan
         rises.append(local_optimum(objective, start, REFIT_TOLERANCE, index).cost - best.cost)
     return min(rises)
