@@ -46,8 +46,15 @@ def sector(roots: ArrayLike, order: float, ax: Axes | None = None, **settings: A
     >>> figure.axes[0].get_legend_handles_labels()[1]
     ['unstable sector, |arg λ| ≤ 45°', 'stable root']
     """
+    try:
+        points, order = np.atleast_1d(np.asarray(roots, dtype=complex)), float(order)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "sector needs a list of complex numbers and one order. If result comes from "
+            "Model.stability, pass result.eigenvalues and the model's order. If the orders differ, "
+            "pass test.roots and 1/test.m, where test is result.root_test()."
+        ) from None
     ax = ax or new_figure(height=4.0)[1][0]
-    points = np.atleast_1d(np.asarray(roots, dtype=complex))
     radius = 1.25 * (np.abs(points).max(initial=0.0) or 1.0)
     degrees = 90 * order
     label = f"unstable sector, |arg λ| ≤ {degrees:.3g}°"

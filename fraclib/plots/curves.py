@@ -148,6 +148,11 @@ def surfaces(
         If a compartment is unknown, has coordinates other than ``t`` and ``x``, or has too many
         points.
     """
+    if not hasattr(fields, "data_vars"):
+        raise TypeError(
+            f"fields is a {type(fields).__name__}, but surfaces draws an xarray Dataset. Pass the "
+            'whole result of simulate_spatial, and choose compartments with labels={"I": "I"}.'
+        )
     labels = labels or {name: name for name in fields.data_vars}
     for name in labels:
         if name not in fields.data_vars:

@@ -50,6 +50,8 @@ def test_a_power_of_ten_moves_from_the_ticks_to_the_label():
 
 
 def test_what_is_no_surface_is_refused():
+    with pytest.raises(TypeError, match=r"is a DataFrame.*whole result of simulate_spatial"):
+        plots.surfaces(fields().to_dataframe())
     with pytest.raises(ValueError, match="take a line"):
         plots.surfaces(fields().expand_dims(y=[0, 1]))
     with pytest.raises(ValueError, match="two or more"):
