@@ -53,7 +53,10 @@ def papers():
 
 
 def fits():
-    """Time `fraclib run fit` on its own 14 reports, and on two files shaped like real outbreaks."""
+    """Time `fraclib run fit` on its own 14 reports, and on two files shaped like real outbreaks.
+
+    Each file is fitted twice: as the command reads it by itself, and as new cases.
+    """
     rows = {"few reports": _time_command("run", "fit")}
     for name, (counts, population) in _outbreaks().items():
         with tempfile.TemporaryDirectory() as directory:
@@ -61,6 +64,9 @@ def fits():
             counts.to_csv(path)
             options = "-p", "data", path, "-p", "population", population
             rows[name] = _time_command("run", "fit", *options)
+            rows[f"{name}, as new cases"] = _time_command(
+                "run", "fit", *options, "-p", "observed", "new"
+            )
     return _with_ratio(rows)
 
 
@@ -103,7 +109,7 @@ def _time_command(*arguments):
             partial(_run, tree, "-m", "fraclib", *arguments, "--out", Path(out, str(k)))
             for k, tree in enumerate([ROOT, folder(LAST_RELEASE)])
         ]
-        return seconds(*runs, budget=0)
+        return seconds(*runs, budget=0, rounds=3)  # Single runs vary by 30 % on a shared machine.
 
 
 def _with_ratio(rows):
