@@ -95,3 +95,24 @@ def test_the_notebook_with_most_to_draw_starts_first(project):
     outcome = batch.run_all(jobs, lambda job, _: (started.append(job.key), pair.wait(60)), 2)
     assert set(started[:2]) == {"d", "b"}
     assert list(outcome.finished) == list(sizes)
+
+
+# The thread that receives the request to shut down flushes stdout afterwards. This cell delays that
+# flush, and records whether the thread that must complete the flush is still there.
+LATE_FLUSH = """\
+import sys, threading, time
+
+def flush_late(flush=sys.stdout.flush, sender=sys.stdout.pub_thread.thread, out=out, Path=Path,
+               threading=threading, time=time):
+    if threading.current_thread().name == "Control":
+        time.sleep(0.5)
+        Path(out, "can-flush.txt").write_text(str(sender.is_alive()))
+    flush()
+
+sys.stdout.flush = flush_late"""
+
+
+def test_a_kernel_can_flush_its_output_while_it_shuts_down(project):
+    write_paper(project, "first", LATE_FLUSH)
+    assert main(["reproduce"]) == 0
+    assert (project / "results/first/can-flush.txt").read_text() == "True"

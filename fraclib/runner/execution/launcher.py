@@ -39,6 +39,12 @@ def main() -> None:
             pass
 
     UnconfiguredKernel.launch_instance()
+    # The kernel has been told to shut down, but the thread that received that request may still be
+    # flushing stdout. If Python began to exit now, it would stop the thread that sends the output.
+    # The flush would then hang until Jupyter killed the kernel, and open files would not be saved.
+    control_thread: Any = UnconfiguredKernel.instance().control_thread
+    control_thread.stop()
+    control_thread.join()
 
 
 def stream(session: Any, thread: Any, name: str, **options: Any) -> Any:
