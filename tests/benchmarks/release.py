@@ -73,7 +73,7 @@ def fits():
 def calls():
     """Time the calls in `waits`. Each runs twice in each version, and the lower figure counts."""
     rows = {}
-    for name in ("mixing_groups", "singular_arc", "single_solve"):
+    for name in ("mixing_groups", "singular_arc", "long_singular_arc", "single_solve"):
         trees = [ROOT, folder(LAST_RELEASE)] * 2
         runs = [json.loads(_run(tree, "-P", WAITS, name).split("\n")[0]) for tree in trees]
         for key in runs[0]:

@@ -43,6 +43,14 @@ def singular_arc():
     return {"singular arc": seconds, "singular arc: the cost reached, not a time": best.cost}
 
 
+def long_singular_arc():
+    """Steer x to 0.4 and hold it there. The control is then between its bounds until the end."""
+    model = fraclib.Model.from_equations({"x": "-x + u"}, {"u": 0}, order=0.8)
+    problem = {"x": 1}, np.linspace(0, 10, 201), {"u": (0, 1)}, "(x - 0.4)**2"
+    best, seconds = _timed(lambda: model.optimal_control(*problem, progress=False))
+    return {"long arc": seconds, "long arc: the cost reached, not a time": best.cost}
+
+
 def single_solve():
     """Solve the README's model many times, and return the shortest time."""
     flows = [("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")]
