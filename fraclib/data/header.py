@@ -40,6 +40,9 @@ TIME_NAME = re.compile(
     r"t|(time|day|date|week|month|year|hour|d[ií]a|data|fecha|jour|tag|datum|semana)s?( ?\(.*\))?",
     re.IGNORECASE,
 )
+_NO_DATA_MESSAGE = (
+    "No row holds both a time and a count. Check that the file has rows of data below its header."
+)
 
 
 class Header(NamedTuple):
@@ -167,10 +170,7 @@ def find_body(header: Header, below: list[Row], line_list: bool, notes: list[str
 
     first = next(filter(is_data, range(len(below))), None)
     if first is None:
-        raise ValueError(
-            "No row holds both a time and a count. Check that the file has rows of data below its "
-            "header."
-        )
+        raise ValueError(_NO_DATA_MESSAGE)
     stop = next(filter(is_data, reversed(range(len(below))))) + 1
     body = [row for row in below[first:stop] if row.cells != header.row.cells]
 
@@ -302,10 +302,7 @@ def _find_header_row(
         or _count_filled(rows[above]) < _count_filled(rows[n])
     ]
     if not data_rows:
-        raise ValueError(
-            "No row holds both a time and a count. Check that the file has rows of data below its "
-            "header."
-        )
+        raise ValueError(_NO_DATA_MESSAGE)
     if not candidates:
         raise ValueError(
             f"Row {rows[data_rows[0]]} is data, with no header above it. Add a first row that "
