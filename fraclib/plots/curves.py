@@ -144,6 +144,8 @@ def surfaces(
 
     Raises
     ------
+    TypeError
+        If `fields` is not a Dataset.
     ValueError
         If a compartment is unknown, has coordinates other than ``t`` and ``x``, or has too many
         points.

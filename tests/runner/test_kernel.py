@@ -98,7 +98,8 @@ def test_the_notebook_with_most_to_draw_starts_first(project):
 
 
 # The thread that receives the request to shut down flushes stdout afterwards. This cell delays that
-# flush, and records whether the thread that must complete the flush is still there.
+# flush, and records whether the thread that must complete the flush is still there. The function
+# holds its names as default arguments, because IPython clears the notebook's names as it exits.
 LATE_FLUSH = """\
 import sys, threading, time
 
