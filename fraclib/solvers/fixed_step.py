@@ -104,10 +104,11 @@ def pece(problem: Problem, t: Array, h: float, correctors: int = 1) -> Iterator[
         # When the scheme is unstable, each correction overshoots, and by more than the last.
         change = y - before
         square = change.dot(change)  # The squared size of the correction.
-        is_growing = square > _MIN_OVERSHOOT_GROWTH * last_square and square > _ROUNDOFF_RTOL**2 * (
-            y @ y
+        is_unstable = (
+            square > _MIN_OVERSHOOT_GROWTH * last_square  # The correction grows,
+            and square > _ROUNDOFF_RTOL**2 * (y @ y)  # is more than round-off,
+            and change @ (gain * (f_before - f)) > square  # and overshoots.
         )
-        is_unstable = is_growing and change @ (gain * (f_before - f)) > square
         overshoots = overshoots + 1 if is_unstable else 0
         last_square = square
         if overshoots > _MAX_OVERSHOOTS or not math.isfinite(square):
